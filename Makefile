@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: install run test lint paper lock
+
+install: $(INSTALLED)
+
+$(INSTALLED): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("bqbench needs Python 3.11.5 or newer: make PYTHON=..." if sys.version_info < (3, 11, 5) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[test,cluster]'
+	touch $@
+
+run: install
+	$(BIN)/bqbench run quick
+	$(BIN)/bqbench plot results/quick
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: install
+	$(BIN)/bqbench run paper
+	$(BIN)/bqbench plot results/paper
+
+# Pins whatever .venv holds now.
+lock:
+	$(BIN)/pip list --format=freeze --exclude bqbench --exclude pip --exclude setuptools > requirements.lock

@@ -1,0 +1,33 @@
+"""Run, score and compare Bayesian quadrature methods.
+
+The names in `__all__` are the public interface. They load on first use, so that the command line
+starts without NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bqbench.errors import InputError
+    from bqbench.study.results import Results, load
+    from bqbench.study.runner import run
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Results", "load", "run"]
+
+_HOMES = {
+    "InputError": "errors",
+    "Results": "study.results",
+    "load": "study.results",
+    "run": "study.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bqbench' has no attribute {name!r}")
+    return getattr(import_module(f"bqbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

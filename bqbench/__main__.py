@@ -1,0 +1,3 @@
+from bqbench.cli import app
+
+app(prog_name="bqbench")

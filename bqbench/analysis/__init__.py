@@ -1,0 +1,1 @@
+"""Scores and figures. Everything here reads tables; nothing runs an engine."""

@@ -1,0 +1,76 @@
+"""The survey's two scores, and what else summarises a cell's runs."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from bqbench.quadrature import Array
+
+METHOD = ["kernel", "sampler", "inference"]
+CELL = ["family", *METHOD]
+SCORED = {"error": "rel_error", "calibration": "calibration"}
+FENCE = 1.5  # interquartile ranges beyond the quartiles
+
+
+def run_errors(truth: Array, mean: Array, variance: Array) -> dict[str, Array]:
+    """|truth − mean| relative to the truth and to the standard deviation; NaN where that is undefined."""
+    with np.errstate(all="ignore"):
+        error = np.abs(truth - mean)
+        ratios = {"rel_error": error / np.abs(truth), "calibration": error / np.sqrt(variance)}
+    return {name: np.where(np.isfinite(ratio), ratio, np.nan) for name, ratio in ratios.items()}
+
+
+def trimmed_mean(values: Array) -> tuple[Array, Array]:
+    """The mean along the last axis without NaNs and Tukey's outliers, and how many values it used."""
+    ordered = np.sort(values, axis=-1)
+    lower, upper = _quantile(ordered, 0.25), _quantile(ordered, 0.75)
+    reach = FENCE * (upper - lower)
+    kept = (ordered >= lower - reach) & (ordered <= upper + reach)
+    used = kept.sum(axis=-1)
+    with np.errstate(invalid="ignore"):
+        return np.where(kept, ordered, 0).sum(axis=-1) / used, used
+
+
+def _quantile(ordered: Array, level: float) -> Array:
+    """As np.nanquantile on sorted rows, which is a hundred times slower on many short ones."""
+    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+    below = np.floor(level * last).astype(int)
+    low, high = (np.take_along_axis(ordered, at, axis=-1) for at in (below, np.minimum(below + 1, last)))
+    return low + (level * last - below) * (high - low)
+
+
+def covered(runs: pd.DataFrame) -> Array:
+    """1 where the 95% interval holds the truth, 0 where not, NaN where there is no interval to judge.
+
+    A variance that is not positive claims certainty, so its interval holds only an exact mean.
+    """
+    dof, variance = runs["dof"].fillna(np.inf).to_numpy(), runs["variance"].to_numpy()
+    levels, level_of = np.unique(dof, return_inverse=True)
+    half_width = (stdtrit(levels, 0.975) * np.sqrt(1 - 2 / levels))[level_of]  # in standard deviations
+    error = (runs["truth"] - runs["mean"]).abs().to_numpy()
+    inside = (runs["calibration"].to_numpy() <= half_width) | (error == 0)
+    return np.where(np.isnan(error) | np.isnan(variance), np.nan, inside)
+
+
+def score_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each family, method and budget, in the order of the runs."""
+    statuses = {f"runs_{status}": runs["status"] == status for status in ("degenerate", "failed", "skipped")}
+    groups = runs.assign(coverage=covered(runs), **statuses).groupby([*CELL, "n"], sort=False)
+    table = groups.size().to_frame("runs")
+    row, column = groups.ngroup().to_numpy(), groups.cumcount().to_numpy()
+    for score, source in SCORED.items():
+        padded = np.full((len(table), column.max(initial=0) + 1), np.nan)
+        padded[row, column] = runs[source]
+        table[f"{score}_score"], table[f"{score}_used"] = trimmed_mean(padded)
+        table[f"{score}_trimmed"] = groups[source].count() - table[f"{score}_used"]
+        table[f"{score}_mean"], table[f"{score}_median"] = groups[source].mean(), groups[source].median()
+    table["coverage"] = groups["coverage"].mean()
+    table[list(statuses)] = groups[list(statuses)].sum()
+    leading = ["error_score", "calibration_score", "coverage"]
+    return table[leading + [name for name in table if name not in leading]].reset_index()
+
+
+def at_largest_budget(scores: pd.DataFrame) -> pd.DataFrame:
+    """Each cell's last row, passing over budgets that its design had to skip."""
+    attempted = scores["n"].where(scores["runs_skipped"] < scores["runs"], 0)
+    return scores.loc[attempted.groupby([scores[name] for name in CELL], sort=False).idxmax()]

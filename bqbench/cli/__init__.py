@@ -1,0 +1,39 @@
+"""The command line: parse, call, print. Verbs import what they need when they run."""
+
+from typing import Annotated
+
+import typer
+
+from bqbench import __version__
+from bqbench.cli import analyse, catalogue, study
+from bqbench.cli.terminal import guarded
+
+app = typer.Typer(
+    help="Run, score and compare Bayesian quadrature methods. Start with `bqbench run quick`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bqbench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None: ...
+
+
+app.command()(guarded(study.run))
+app.command()(guarded(analyse.plot))
+app.command()(guarded(analyse.scores))
+app.command("list")(guarded(catalogue.list_parts))
+app.command()(guarded(catalogue.init))

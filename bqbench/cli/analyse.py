@@ -1,0 +1,82 @@
+"""The verbs that read results."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bqbench.cli.terminal import note, say, say_table
+from bqbench.text import spreadsheet_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bqbench.study.results import Results
+
+Folder = Annotated[
+    Path | None,
+    typer.Argument(metavar="[DIR]", help="A results folder. [default: the newest under results/]"),
+]
+
+
+class Format(StrEnum):
+    png = "png"
+    pdf = "pdf"
+    svg = "svg"
+
+
+def plot(
+    folder: Folder = None,
+    format: Annotated[Format, typer.Option(case_sensitive=False, help="The file format.")] = Format.png,
+) -> None:
+    """Draw the figures into DIR/figures."""
+    from bqbench.analysis.figures import all_figures, save_figure
+    from bqbench.study.files import replacing
+    from bqbench.study.results import example_nodes
+    from bqbench.study.schema import FIGURES
+
+    results = open_results(folder)
+    for name, figure in all_figures(results.scores, example_nodes(results), results.manifest):
+        path = results.path / FIGURES / f"{name}.{format}"
+        with replacing(path) as temporary:
+            save_figure(figure, temporary, format)
+        say(f"Wrote {path}")
+
+
+def scores(
+    folder: Folder = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")] = False,
+) -> None:
+    """Print the score table."""
+    from bqbench.analysis.scores import CELL
+
+    table = open_results(folder).scores
+    if csv:
+        inert = table.assign(**{name: table[name].map(spreadsheet_text) for name in CELL})
+        inert.to_csv(sys.stdout, index=False, lineterminator="\n")
+    else:
+        say_scores(table)
+
+
+def open_results(folder: Path | None) -> "Results":
+    from bqbench.study.results import load, newest_results
+
+    if folder is None:
+        folder = newest_results(Path("results"))
+        note(f"Using the newest results, {folder}")
+    results = load(folder)
+    if results.partial:
+        note(f"warning: partial results; the study in {folder} has {len(results.runs):,} runs done so far")
+    return results
+
+
+def say_scores(scores: "pd.DataFrame") -> None:
+    columns = ["family", "kernel", "sampler"]
+    if scores["inference"].nunique() > 1:
+        columns.append("inference")
+    columns += ["n", "error_score", "calibration_score", "coverage"]
+    columns += [name for name in ("runs_failed", "runs_skipped") if scores[name].any()]
+    header = [name.removesuffix("_score").removeprefix("runs_") for name in columns]
+    say_table(header, scores[columns].itertuples(index=False))

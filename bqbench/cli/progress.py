@@ -1,0 +1,76 @@
+"""How a run shows itself: a bar on a terminal, plain lines elsewhere."""
+
+import re
+import sys
+from datetime import timedelta
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from bqbench.cli.terminal import note
+from bqbench.engines.rows import Rows
+from bqbench.engines.task import Task
+from bqbench.study.plan import Plan
+from bqbench.study.runner import Observer
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
+
+SECONDS_BETWEEN_LINES = 10
+
+
+class TerminalObserver(Observer):
+    def __init__(self) -> None:
+        self.done = 0
+        self._bar: Progress | None = None
+        self._errors_seen: set[str] = set()
+
+    def began(self, plan: Plan, to_do: int) -> None:
+        config = plan.config
+        note(f"{config.name}: {config.run_count:,} runs on the {config.engine} engine, {to_do:,} to compute")
+        self._cells = {cell.key: cell for cell in plan.cells}
+        self._to_do, self._started, self._last_line = to_do, monotonic(), monotonic()
+        if to_do and sys.stderr.isatty():
+            self._bar = _progress_bar(to_do)
+
+    def finished(self, task: Task, rows: Rows) -> None:
+        self.done += task.size
+        self._show_new_errors(task, rows)
+        now = monotonic()
+        # The mean pace so far: tasks differ too much for the pace of the last few to say anything.
+        left = timedelta(seconds=round((now - self._started) * (self._to_do / self.done - 1)))
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], completed=self.done, left=left)
+        elif now - self._last_line >= SECONDS_BETWEEN_LINES or self.done == self._to_do:
+            self._last_line = now
+            note(f"{self.done:,}/{self._to_do:,} runs ({self.done / self._to_do:.0%}), {left} remaining")
+
+    def warned(self, message: str) -> None:
+        note(f"warning: {message}")
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def _show_new_errors(self, task: Task, rows: Rows) -> None:
+        for at in (at for at, status in enumerate(rows["status"]) if status == "failed"):
+            # Messages that differ only in their numbers are one kind.
+            kind = re.sub(r"[-+]?[\d.]+(e[-+]?\d+)?", "", rows["message"][at])
+            if kind not in self._errors_seen:
+                self._errors_seen.add(kind)
+                cell = self._cells[task.key]
+                note(
+                    f"failed: {cell.family}, {cell.kernel} + {cell.sampler}, "
+                    f"integrand {rows['integrand'][at]}, n = {rows['n'][at]}: {rows['message'][at]}"
+                )
+
+
+def _progress_bar(total: int) -> "Progress":
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = (BarColumn(), MofNCompleteColumn(), "runs,", TimeElapsedColumn(), "elapsed,")
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    bar = Progress(*columns, "{task.fields[left]} remaining", console=console, redirect_stdout=False)
+    bar.add_task("", total=total, left="-:--:--")
+    bar.start()
+    return bar

@@ -1,0 +1,84 @@
+"""The verb that runs a study."""
+
+from contextlib import closing
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bqbench.cli.analyse import say_scores
+from bqbench.cli.terminal import FAILED, note, say
+
+if TYPE_CHECKING:
+    from bqbench.study.config import Config
+    from bqbench.study.results import Results
+
+Jobs = Annotated[
+    int | None, typer.Option("--jobs", "-j", min=1, help="Worker processes. [default: all cores]")
+]
+
+
+def run(
+    config: Annotated[str, typer.Argument(help="A YAML file, or a preset's name (see `bqbench list`).")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to store. [default: results/<name>]")
+    ] = None,
+    jobs: Jobs = None,
+    engine: Annotated[str | None, typer.Option(help="Use this engine, whichever the config names.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show the grid and what is done; run nothing.")
+    ] = False,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Discard the stored runs first.")] = False,
+    fail_fast: Annotated[bool, typer.Option("--fail-fast", help="Stop at the first failed run.")] = False,
+) -> None:
+    """Run a study, or resume it."""
+    started = monotonic()
+    from bqbench.cli.progress import TerminalObserver
+    from bqbench.study.config import load_config
+    from bqbench.study.runner import count_done, execute, folder_for
+
+    study = load_config(config, engine)
+    folder = folder_for(study, out)
+    if dry_run:
+        _say_grid(study, folder, 0 if fresh else count_done(study, folder))
+        return
+    try:
+        with closing(TerminalObserver()) as observer:
+            results = execute(study, folder, observer, jobs=jobs, fresh=fresh, fail_fast=fail_fast)
+    except KeyboardInterrupt:
+        again = "the same command without --fresh" if fresh else "the same command again"
+        note(f"Interrupted. Finished runs are stored in {folder}; to resume, run {again}.")
+        raise
+    _say_summary(results, observer.done, monotonic() - started)
+    if results.scores["runs_failed"].any():
+        raise typer.Exit(FAILED)
+
+
+def _say_grid(config: "Config", folder: Path, done: int) -> None:
+    from bqbench.study.budgets import format_budgets
+
+    say(f"{config.name}: engine {config.engine}, seed {config.seed}, results in {folder}")
+    for axis in ("kernels", "samplers", "inference"):
+        say(f"  {axis:10} {', '.join(getattr(config, axis))}")
+    for label, problems in config.families.items():
+        say(f"  family     {label}: {problems.count} integrands, budgets {format_budgets(problems.budgets)}")
+    say(f"{config.run_count:,} runs: {done:,} done, {config.run_count - done:,} to do")
+
+
+def _say_summary(results: "Results", computed: int, seconds: float) -> None:
+    from bqbench.analysis.scores import at_largest_budget
+    from bqbench.study.schema import MANIFEST, NODES, RUNS, SCORES
+
+    scores = results.scores
+    say("Scores at the largest budget:")
+    say_scores(at_largest_budget(scores))
+    counts = {status: int(scores[f"runs_{status}"].sum()) for status in ("degenerate", "failed", "skipped")}
+    total = int(scores["runs"].sum())
+    tally = ", ".join(f"{count:,} {status}" for status, count in counts.items() if count)
+    say(f"\n{total:,} runs{f' ({tally})' if tally else ''}; {computed:,} computed now, in {seconds:.1f} s.")
+    if results.partial:
+        say(f"Stopped at the first failure. The partial results are in {results.path}.")
+        return
+    for name in (RUNS, SCORES, NODES, MANIFEST):
+        say(f"Wrote {results.path / name}")

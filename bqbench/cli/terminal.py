@@ -1,0 +1,69 @@
+"""Results go to standard output, all else to standard error, and users' text is never markup."""
+
+import functools
+import math
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import typer
+
+from bqbench.errors import InputError
+from bqbench.text import printable
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def say(message: str = "") -> None:
+    print(printable(message))
+
+
+def note(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def guarded(verb: Callable[..., None]) -> Callable[..., None]:
+    """Turn what users can cause into a message and an exit status."""
+
+    @functools.wraps(verb)
+    def call(*args: Any, **kwargs: Any) -> None:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a console that lacks σ still gets its table
+        try:
+            verb(*args, **kwargs)
+        except InputError as error:
+            note("\n".join(f"error: {line}" for line in str(error).splitlines()))
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+
+    return call
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Aligned columns, numbers to the right. No cell is ever cut or wrapped, so a pipe gets it whole."""
+    from rich.cells import cell_len
+
+    rows = list(rows)
+    numeric = [any(isinstance(row[at], int | float) for row in rows) for at in range(len(header))]
+    lines = [list(header), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        padding = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        cells = [
+            pad + cell if right else cell + pad
+            for cell, pad, right in zip(line, padding, numeric, strict=True)
+        ]
+        say("  ".join(cells).rstrip())
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return (
+            "-"
+            if math.isnan(value)
+            else f"{value:.2e}"
+            if not 0.1 <= abs(value) < 1000 and value
+            else f"{value:.2f}"
+        )
+    return printable(str(value))

@@ -1,0 +1,1 @@
+"""The seam between a study and the numerics: a task goes in, rows come out."""

@@ -1,0 +1,77 @@
+"""What each engine can do, known without importing it."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Protocol, cast
+
+from bqbench.quadrature import Array
+from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature.estimates import Estimates
+from bqbench.quadrature.measures import Measure
+from bqbench.quadrature.model import Inference, Model
+from bqbench.registry import describe
+
+
+class Numerics(Protocol):
+    """The two functions of an engine's module. Nodes are in the measure's standard coordinates."""
+
+    def infer(
+        self, model: Model, inference: Inference, measure: Measure, nodes: Array, values: Array
+    ) -> Estimates:
+        """The posteriors, given `values` (batch, n) at `nodes` (batch or 1, n, d)."""
+
+    def acquire(
+        self,
+        model: Model,
+        inference: Inference,
+        measure: Measure,
+        nodes: Array,
+        values: Array,
+        acquisition: Acquisition,
+        evaluate: Callable[[Array], Array],
+        seeds: list[int],
+    ) -> Iterator[Estimates]:
+        """The posteriors for the given data, and then after each node that `acquisition` adds."""
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    summary: str
+    packages: tuple[str, ...]  # whose versions bear on the numbers
+    batch_size: Callable[[int], int]  # integrands in one task, by the largest budget
+    lacks: Callable[[object], list[str]]  # what it cannot do, of what a config entry asks
+
+    def load(self) -> Numerics:
+        return cast(Numerics, import_module(f"bqbench.engines.{self.name}"))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever the code behind this engine's numbers does."""
+        from importlib.metadata import version
+
+        package = Path(__file__).parents[1]
+        digest = hashlib.sha256(repr([self.name, *map(version, self.packages)]).encode())
+        for pattern in ("seeds.py", "quadrature/**/*.py", "families/*.py", "engines/*.py"):
+            for source in sorted(package.glob(pattern)):
+                digest.update(source.read_text(encoding="utf-8").encode())
+        return digest.hexdigest()[:16]
+
+
+def _emukit_lacks(entry: object) -> list[str]:
+    return [f"the option '{key}'" for key in describe(entry)] if isinstance(entry, Inference) else []
+
+
+ENGINES = {
+    "emukit": Engine(
+        "emukit",
+        "EmuKit and GPy with the survey's settings: the reference.",
+        packages=("numpy", "scipy", "GPy", "paramz", "emukit"),
+        batch_size=lambda n: 1,
+        lacks=_emukit_lacks,
+    ),
+}

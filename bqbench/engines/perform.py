@@ -1,0 +1,107 @@
+"""Carrying out a task on any engine. Whatever goes wrong becomes a row."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from bqbench.engines.catalogue import ENGINES
+from bqbench.engines.rows import Rows, blank_rows, finished_rows, joined
+from bqbench.engines.task import Task
+from bqbench.errors import InputError, UnavailableError
+from bqbench.quadrature import Array
+from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature.estimates import Estimates
+from bqbench.quadrature.samplers import Design
+from bqbench.seeds import derive_seed
+
+
+def perform(task: Task) -> Rows:
+    """A row for each of the task's runs."""
+    ENGINES[task.engine].load()
+    return joined(list(_blocks(task)))
+
+
+def _blocks(task: Task) -> Iterator[Rows]:
+    batch = Batch(task)
+    for budgets in batch.stretches():
+        done = 0
+        try:
+            started = perf_counter()
+            for estimates in batch.estimates(budgets):
+                yield finished_rows(task, batch.truth, estimates, perf_counter() - started)
+                done, started = done + 1, perf_counter()
+        except UnavailableError as error:
+            yield blank_rows(task, budgets[done:], "skipped", str(error))
+        except (Exception, SystemExit) as error:
+            if len(task.integrands) == 1:
+                cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+                yield blank_rows(task, budgets[done:], "failed", cause)
+                continue
+            # One integrand's fault must not fail the others in its batch.
+            for index in task.integrands:
+                yield from _blocks(replace(task, integrands=(index,), budgets=budgets[done:]))
+
+
+class Batch:
+    """A task's integrands, moving through its budgets together."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.measure = task.family.measure
+        self._known_nodes = np.empty((1, 0, self.measure.dim))
+        self._known_values = np.empty((len(task.integrands), 0))
+
+    @cached_property
+    def members(self) -> list[Any]:
+        return [self.task.family.member(self.task.seed, index) for index in self.task.integrands]
+
+    @cached_property
+    def truth(self) -> Array:
+        return np.array([self.task.family.integral(member) for member in self.members])
+
+    def stretches(self) -> list[tuple[int, ...]]:
+        """Budgets that stand or fall together: each alone, except along an active trajectory."""
+        sampler, budgets = self.task.method.sampler, self.task.budgets
+        start = sampler.initial_n if isinstance(sampler, Acquisition) else np.inf
+        trajectory = tuple(n for n in budgets if n >= start)
+        return [(n,) for n in budgets if n < start] + ([trajectory] if trajectory else [])
+
+    def estimates(self, budgets: Sequence[int]) -> Iterator[Estimates]:
+        """The posteriors at each budget of one stretch."""
+        numerics, method = ENGINES[self.task.engine].load(), self.task.method
+        sampler, setup = method.sampler, (method.model, method.inference, self.measure)
+        if isinstance(sampler, Design):
+            yield numerics.infer(*setup, *self._observe(sampler, budgets[0]))
+            return
+        assert isinstance(sampler, Acquisition)
+        start = self._observe(sampler.initial, min(budgets[0], sampler.initial_n))
+        for estimates in numerics.acquire(
+            *setup, *start, sampler, self._evaluate, self._seeds("acquisition")
+        ):
+            n = estimates.values.shape[1]
+            if n in budgets:
+                yield estimates
+            if n == budgets[-1]:
+                return
+
+    def _observe(self, design: Design, n: int) -> tuple[Array, Array]:
+        """The design and the values on it. Where it extends the last one, only new nodes are evaluated."""
+        seeds = [self.task.seed] if design.is_shared else self._seeds("design")
+        nodes = np.stack([design.nodes(n, self.measure, seed) for seed in seeds])
+        known = self._known_nodes.shape[1]
+        if known >= n or not np.array_equal(nodes[:, :known], self._known_nodes):
+            known = 0
+        values = np.concatenate([self._known_values[:, :known], self._evaluate(nodes[:, known:])], axis=1)
+        self._known_nodes, self._known_values = nodes, values
+        return nodes, values
+
+    def _evaluate(self, nodes: Array) -> Array:
+        return self.task.family.evaluate_all(self.members, self.measure.place(nodes))
+
+    def _seeds(self, purpose: str) -> list[int]:
+        task = self.task
+        return [derive_seed(task.seed, purpose, task.family.name, index) for index in task.integrands]

@@ -1,0 +1,36 @@
+"""The unit of work."""
+
+from dataclasses import dataclass
+
+from bqbench.families.family import Family
+from bqbench.quadrature.model import Inference, Model
+from bqbench.quadrature.samplers import Sampler
+
+
+@dataclass(frozen=True)
+class Method:
+    """One choice on each of the survey's three axes."""
+
+    model: Model
+    sampler: Sampler
+    inference: Inference
+
+
+@dataclass(frozen=True)
+class Task:
+    """One method on some of a family's integrands, at some budgets.
+
+    A run's numbers do not depend on which other runs share its task.
+    """
+
+    key: str  # names everything that determines the numbers, but for the integrand and the budget
+    engine: str
+    seed: int
+    family: Family
+    method: Method
+    integrands: tuple[int, ...]
+    budgets: tuple[int, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.integrands) * len(self.budgets)

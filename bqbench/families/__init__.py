@@ -1,0 +1,1 @@
+"""Test integrands with their exact integrals."""

@@ -1,0 +1,52 @@
+"""What a family of integrands provides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bqbench.quadrature import Array
+from bqbench.quadrature.measures import Box, Measure
+from bqbench.quadrature.values import checked_values
+from bqbench.registry import Part, Registry
+from bqbench.seeds import derive_seed
+
+
+@dataclass(frozen=True)
+class Family(Part):
+    """Integrands that differ only in randomly drawn parameters."""
+
+    @property
+    def measure(self) -> Measure:
+        return Box([(0, 1)])
+
+    def draw(self, rng: np.random.Generator) -> Any:
+        """The parameters of one integrand."""
+        raise NotImplementedError
+
+    def evaluate(self, parameters: Any, x: Array) -> Array:
+        """That integrand at the points `x` (n, d), with shape (n,)."""
+        raise NotImplementedError
+
+    def integral(self, parameters: Any) -> float:
+        """That integrand's integral against `measure`."""
+        raise NotImplementedError
+
+    def member(self, seed: int, index: int) -> Any:
+        """The parameters of integrand number `index`, whichever others are drawn."""
+        return self.draw(np.random.default_rng(derive_seed(seed, "integrand", self.name, index)))
+
+    def evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
+        """Several integrands at `x` (members or 1, n, d), with shape (members, n)."""
+        return np.stack(
+            [
+                checked_values(self.evaluate(member, points.copy()), points)
+                for member, points in zip(
+                    members, np.broadcast_to(x, (len(members), *x.shape[1:])), strict=True
+                )
+            ]
+        )
+
+
+FAMILIES = Registry[Family]("family")

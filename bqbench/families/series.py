@@ -1,0 +1,90 @@
+"""The survey's two families: random trigonometric series on [0, 1]."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Le
+
+from bqbench.families.family import FAMILIES, Family
+from bqbench.quadrature import Array
+from bqbench.registry import Count, Positive
+
+Terms = Annotated[Count, Le(100_000)]
+
+
+class Series(Family):
+    """f(x) = Σ cⱼ φⱼ(x), with random coefficients c."""
+
+    def basis(self, x: Array) -> Array:
+        """The φⱼ at `x` (..., 1), with shape (..., terms)."""
+        raise NotImplementedError
+
+    def basis_integrals(self) -> Array:
+        raise NotImplementedError
+
+    def evaluate(self, parameters: Array, x: Array) -> Array:
+        # A matrix product would round differently for different numbers of nodes and integrands.
+        return np.vecdot(self.basis(x), parameters)
+
+    def evaluate_all(self, members: Sequence[Array], x: Array) -> Array:
+        return self.evaluate(np.stack(members)[:, None], x)
+
+    def integral(self, parameters: Array) -> float:
+        return float(self.basis_integrals() @ parameters)
+
+
+@FAMILIES.register("fourier")
+@dataclass(frozen=True)
+class Fourier(Series):
+    """Smooth: √2 Σ aⱼ cos(2πjx/L) + uⱼ sin(2πjx/L), with normal aⱼ and uⱼ.
+
+    The coefficients' variance is 1 / 2(J + 1) unless given; docs/study.md says why.
+    """
+
+    terms: Terms = 25
+    period: Positive = 5.0
+    coefficient_variance: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.coefficient_variance is None:
+            object.__setattr__(self, "coefficient_variance", 1 / (2 * (self.terms + 1)))
+
+    @property
+    def _frequencies(self) -> Array:
+        return 2 * np.pi * np.arange(1, self.terms + 1) / self.period
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        assert self.coefficient_variance is not None
+        return np.sqrt(self.coefficient_variance) * rng.standard_normal(2 * self.terms)
+
+    def basis(self, x: Array) -> Array:
+        phase = x * self._frequencies
+        return np.sqrt(2) * np.concatenate([np.cos(phase), np.sin(phase)], axis=-1)
+
+    def basis_integrals(self) -> Array:
+        omega = self._frequencies
+        return np.sqrt(2) * np.concatenate([np.sin(omega) / omega, 2 * np.sin(omega / 2) ** 2 / omega])
+
+
+@FAMILIES.register("brownian_paths", "brownian_path")
+@dataclass(frozen=True)
+class BrownianPaths(Series):
+    """Rough: √2 Σ aⱼ sin((j − ½)πx) / (j − ½)π, the Karhunen–Loève series of Brownian motion."""
+
+    terms: Terms = 500
+
+    @property
+    def _frequencies(self) -> Array:
+        return (np.arange(self.terms) + 0.5) * np.pi
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        return rng.standard_normal(self.terms)
+
+    def basis(self, x: Array) -> Array:
+        omega = self._frequencies
+        return np.sin(x * omega) * (np.sqrt(2) / omega)
+
+    def basis_integrals(self) -> Array:
+        return np.sqrt(2) / self._frequencies**2

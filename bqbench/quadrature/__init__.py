@@ -1,0 +1,6 @@
+"""The mathematics. Nothing here knows of YAML, files or plots."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]

@@ -1,0 +1,233 @@
+"""A study's config, checked in full before any work starts."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from annotated_types import Ge
+
+from bqbench.engines.catalogue import ENGINES
+from bqbench.entries import as_mapping, build, build_model, construct, convert, pick
+from bqbench.errors import Faults, FaultsError, InputError
+from bqbench.families.family import Family
+from bqbench.parts import FAMILIES, SAMPLERS
+from bqbench.quadrature.model import Inference, Model
+from bqbench.quadrature.samplers import Sampler
+from bqbench.registry import Count, describe
+from bqbench.study.budgets import format_budgets, parse_budgets
+from bqbench.study.document import Document, read_document
+from bqbench.study.presets import presets
+from bqbench.text import brief, match
+
+MAX_RUNS = 10_000_000
+MAX_CELLS = 10_000
+MAX_LABEL = 100
+
+KEYS = ("name", "engine", "seed", "count", "budgets", "kernels", "samplers", "inference", "families")
+
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Problems:
+    """The first `count` integrands of a family, each at every budget."""
+
+    family: Family
+    count: int
+    budgets: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Config:
+    """Each axis maps labels to what they stand for, in the order given."""
+
+    name: str
+    engine: str
+    seed: int
+    kernels: dict[str, Model]
+    samplers: dict[str, Sampler]
+    inference: dict[str, Inference]
+    families: dict[str, Problems]
+
+    @property
+    def method_count(self) -> int:
+        return len(self.kernels) * len(self.samplers) * len(self.inference)
+
+    @property
+    def run_count(self) -> int:
+        return self.method_count * sum(each.count * len(each.budgets) for each in self.families.values())
+
+    def resolved(self) -> dict[str, Any]:
+        """The same config as plain data, with every default written out."""
+        axes = {
+            axis: [{"label": label, **_plain(entry)} for label, entry in getattr(self, axis).items()]
+            for axis in ("kernels", "samplers", "inference", "families")
+        }
+        return {"name": self.name, "engine": self.engine, "seed": self.seed, **axes}
+
+
+def load_config(source: ConfigSource, engine: str | None = None) -> Config:
+    """The config in a file, a preset or a mapping. `engine` overrides the one that it names."""
+    if isinstance(source, Mapping):
+        document, default_name = Document("config", source), "study"
+    else:
+        path = _locate(source)
+        document, default_name = read_document(path), path.stem
+    if engine is not None:
+        engine = match(engine, ENGINES, "engine")
+    try:
+        config = _parse(document.data, default_name, engine)
+    except FaultsError as error:
+        raise document.report(error.faults) from None
+    if document.mistakes:
+        raise document.report([])
+    return config
+
+
+def _locate(source: object) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a config is a path, a preset's name or a dict, got {brief(source)}")
+    path = Path(source)
+    if os.path.exists(path) and not os.path.isdir(path):  # noqa: PTH110, PTH112 (these never raise)
+        return path
+    try:
+        return presets()[match(str(source), presets(), "preset")]
+    except InputError as error:
+        raise InputError(f"no such config file, and {error}") from None
+
+
+def _plain(entry: Any) -> dict[str, Any]:
+    if isinstance(entry, Problems):
+        return {**describe(entry.family), "count": entry.count, "budgets": format_budgets(entry.budgets)}
+    options = describe(entry)
+    return options.pop("kernel", {}) | options if isinstance(entry, Model) else options
+
+
+def _parse(data: Any, default_name: str, engine: str | None) -> Config:
+    faults = Faults()
+    if not isinstance(data, Mapping):
+        faults.add((), "a config is a mapping with kernels, samplers and families; `bqbench init` writes one")
+        faults.raise_any()
+    for key in data:
+        with faults.at(str(key)):
+            match(key, KEYS, "key")
+    given = pick(data, KEYS)
+
+    def setting(key: str, read: Callable[[Any], Any], default: Any) -> Any:
+        with faults.at(key):
+            return read(given[key]) if key in given else default
+        return _WRONG
+
+    name = setting("name", _label, default_name)
+    seed = setting("seed", lambda value: convert(value, Annotated[int, Ge(0)]), 0)
+    named_engine = setting("engine", lambda value: match(value, ENGINES, "engine"), "emukit")
+    engine = engine or named_engine
+    defaults = {key: setting(key, read, None) for key, read in _EXTENT.items()}
+
+    axes = _Axes(given, engine, faults)
+    config = Config(
+        name,
+        engine,
+        seed,
+        kernels=axes.read("kernels", lambda entry: build_model(entry, ["label"])),
+        samplers=axes.read("samplers", lambda entry: build(SAMPLERS, entry, ["label"])),
+        inference=axes.read("inference", lambda entry: construct(Inference, entry, ["label"]), default=[{}]),
+        families=axes.read("families", lambda entry: _problems(entry, defaults)),
+    )
+    faults.raise_any()
+    _check_grid(config)
+    return config
+
+
+_WRONG: Any = object()  # stands in for a setting whose fault has been noted
+_EXTENT: dict[str, Callable[[Any], Any]] = {
+    "count": lambda value: convert(value, Count),
+    "budgets": parse_budgets,
+}
+
+
+def _problems(entry: Any, defaults: dict[str, Any]) -> Problems:
+    faults, extent = Faults(), dict(defaults)
+    with faults.at():
+        family = build(FAMILIES, entry, ["label", *_EXTENT])
+    own = pick(as_mapping(entry), _EXTENT)
+    for key, read in _EXTENT.items():
+        if key in own:
+            with faults.at(key):
+                extent[key] = read(own[key])
+        elif extent[key] is None:
+            faults.add((), f"'{key}' is missing; give it here, or at the top level for all families")
+    faults.raise_any()
+    return Problems(family, **extent)
+
+
+def _label(value: Any) -> str:
+    label = convert(value, str)
+    if not label.strip() or len(label) > MAX_LABEL or not "".join(label.split(" ")).isprintable():
+        raise InputError(f"expected 1 to {MAX_LABEL} printable characters, got {brief(label)}")
+    return label
+
+
+@dataclass
+class _Axes:
+    """Reads the lists of entries, noting faults as it goes."""
+
+    given: dict[str, Any]
+    engine: str
+    faults: Faults
+
+    def read(self, axis: str, make: Callable[[Any], Any], default: Any = None) -> dict[str, Any]:
+        entries = self.given.get(axis, default)
+        if entries is None or (isinstance(entries, list | tuple) and not entries):
+            self.faults.add(
+                (axis,), f"{'is empty' if axis in self.given else 'is missing'}; list at least one"
+            )
+            return {}
+        listed = isinstance(entries, list | tuple)
+        made: dict[str, Any] = {}
+        for index, entry in enumerate(entries if listed else [entries]):
+            path = (axis, index) if listed else (axis,)
+            with self.faults.at(*path):
+                thing = make(entry)
+                label = self._label_of(entry, thing)
+                if label in made:
+                    raise InputError(
+                        f"the label {label!r} is used twice; give one of them a `label` of its own"
+                    )
+                made[label] = thing
+                self._check_engine(thing)
+        return made
+
+    def _label_of(self, entry: Any, thing: Any) -> str:
+        own = pick(as_mapping(entry), ["label"])
+        part = (
+            thing.family
+            if isinstance(thing, Problems)
+            else thing.kernel
+            if isinstance(thing, Model)
+            else thing
+        )
+        return _label(own["label"]) if own else getattr(part, "name", "default")
+
+    def _check_engine(self, thing: Any) -> None:
+        if self.engine is not _WRONG and (lacking := ENGINES[self.engine].lacks(thing)):
+            able = [name for name, other in ENGINES.items() if not other.lacks(thing)]
+            advice = f"; `engine: {able[0]}` has it" if able else ""
+            raise InputError(f"the {self.engine} engine lacks {' and '.join(lacking)}{advice}")
+
+
+def _check_grid(config: Config) -> None:
+    faults = Faults()
+    cells = config.method_count * len(config.families)
+    if cells > MAX_CELLS:
+        faults.add((), f"the grid has {cells:,} pairs of method and family; the limit is {MAX_CELLS:,}")
+    if config.run_count > MAX_RUNS:
+        faults.add(("families",), f"the grid has {config.run_count:,} runs; the limit is {MAX_RUNS:,}")
+    faults.raise_any()
+    for index, model in enumerate(config.kernels.values()):
+        for problems in config.families.values():
+            with faults.at("kernels", index):
+                model.check_dimension(problems.family.measure.dim)
+    faults.raise_any()

@@ -1,0 +1,75 @@
+"""From a config to the tasks that are still to do."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bqbench.engines.catalogue import ENGINES
+from bqbench.engines.task import Method, Task
+from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.registry import describe
+from bqbench.study.config import Config, Problems
+from bqbench.study.schema import Cell
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The grid as cells, each a family with a method."""
+
+    config: Config
+    cells: list[Cell]
+    work: dict[Cell, tuple[Problems, Method]]
+
+    @classmethod
+    def of(cls, config: Config) -> "Plan":
+        work = {}
+        for (family, problems), (labels, method) in product(config.families.items(), _methods(config)):
+            key = _key(config, problems, method)
+            dim = problems.family.measure.dim
+            work[Cell(family, *labels, key, dim, problems.count, problems.budgets)] = (problems, method)
+        return cls(config, list(work), work)
+
+    def tasks(self, wanted: dict[Cell, NDArray[np.bool_]]) -> list[Task]:
+        """Tasks for the runs marked in each cell's (integrand, budget) table.
+
+        Early integrands come first, so that an unfinished study has every cell, and among them the
+        slow tasks, so that workers finish together.
+        """
+        tasks = [task for cell, marks in wanted.items() for task in self._cell_tasks(cell, marks)]
+        return sorted(
+            dict.fromkeys(tasks),
+            key=lambda task: (
+                task.integrands[0],
+                not isinstance(task.method.sampler, Acquisition),
+                -sum(task.budgets),
+            ),
+        )
+
+    def _cell_tasks(self, cell: Cell, marks: NDArray[np.bool_]) -> Iterator[Task]:
+        config, (problems, method), budgets = self.config, self.work[cell], np.array(cell.budgets)
+        alike = defaultdict(list)
+        for index in np.flatnonzero(marks.any(axis=1)).tolist():
+            alike[tuple(budgets[marks[index]].tolist())].append(index)
+        for wanted, integrands in alike.items():
+            size = ENGINES[config.engine].batch_size(wanted[-1])
+            for start in range(0, len(integrands), size):
+                batch = tuple(integrands[start : start + size])
+                yield Task(cell.key, config.engine, config.seed, problems.family, method, batch, wanted)
+
+
+def _methods(config: Config) -> Iterator[tuple[tuple[str, str, str], Method]]:
+    for kernel, sampler, inference in product(config.kernels, config.samplers, config.inference):
+        method = Method(config.kernels[kernel], config.samplers[sampler], config.inference[inference])
+        yield (kernel, sampler, inference), method
+
+
+def _key(config: Config, problems: Problems, method: Method) -> str:
+    """A hash of all that determines a cell's numbers. Labels, order, count and budgets do not."""
+    identity = [ENGINES[config.engine].fingerprint, config.seed, describe(problems.family), describe(method)]
+    return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]

@@ -1,0 +1,95 @@
+"""Running a study: plan, skip what is stored, compute the rest, publish."""
+
+import os
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bqbench.engines.rows import Rows
+from bqbench.engines.task import Task
+from bqbench.entries import convert
+from bqbench.errors import Faults
+from bqbench.registry import Count
+from bqbench.study.config import Config, ConfigSource, load_config
+from bqbench.study.folder import check_ours, claimed, clear
+from bqbench.study.manifest import new_manifest, write_manifest
+from bqbench.study.parts import Parts
+from bqbench.study.plan import Plan
+from bqbench.study.workers import on_local_workers
+from bqbench.text import file_stem
+
+if TYPE_CHECKING:
+    from bqbench.study.results import Results
+
+
+class Observer:
+    """Hears how a run is going. This one says nothing."""
+
+    def began(self, plan: Plan, to_do: int) -> None: ...
+
+    def finished(self, task: Task, rows: Rows) -> None: ...
+
+    def warned(self, message: str) -> None: ...
+
+
+def run(
+    config: ConfigSource,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    engine: str | None = None,
+    fresh: bool = False,
+    fail_fast: bool = False,
+) -> "Results":
+    """Run the study in `config` (a path, a preset's name or a dict), resuming whatever `out` holds.
+
+    `out` defaults to results/<name>, and `jobs` to the number of cores. `fresh` discards stored runs
+    first. A failed run raises nothing: it is a row whose status is "failed", and with `fail_fast` the
+    study stops there and the results are partial.
+    """
+    faults = Faults()
+    with faults.at("jobs"):
+        jobs = convert(jobs, Count | None)
+    faults.raise_any()
+    study = load_config(config, engine)
+    return execute(study, folder_for(study, out), Observer(), jobs=jobs, fresh=fresh, fail_fast=fail_fast)
+
+
+def folder_for(config: Config, out: str | os.PathLike[str] | None) -> Path:
+    return Path("results", file_stem(config.name)) if out is None else Path(out)
+
+
+def count_done(config: Config, folder: Path) -> int:
+    """How many of the study's runs the folder holds. Writes nothing."""
+    check_ours(folder)
+    cells = Plan.of(config).cells
+    parts = Parts(folder).read(cells)
+    return config.run_count - sum(int(parts.missing(cell).sum()) for cell in cells)
+
+
+def execute(
+    config: Config, folder: Path, observer: Observer, *, jobs: int | None, fresh: bool, fail_fast: bool
+) -> "Results":
+    from bqbench.study.results import load, publish
+
+    plan = Plan.of(config)
+    with claimed(folder):
+        if fresh:
+            clear(folder)
+        parts = Parts(folder).read(plan.cells)
+        for path in parts.damaged:
+            observer.warned(f"{path} is damaged; its runs will be computed again")
+            path.unlink()
+        manifest = new_manifest(config.resolved(), plan.cells)
+        write_manifest(folder, manifest)
+        tasks = plan.tasks({cell: parts.missing(cell) for cell in plan.cells})
+        observer.began(plan, sum(task.size for task in tasks))
+        with closing(on_local_workers(tasks, jobs)) as finished:
+            for task, rows in finished:
+                parts.add(task.key, rows)
+                observer.finished(task, rows)
+                if fail_fast and "failed" in rows["status"]:
+                    break
+            else:
+                return publish(folder, manifest, parts)
+        return load(folder)
