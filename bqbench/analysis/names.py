@@ -1,4 +1,4 @@
-"""The names of the files that analysis writes into a results folder."""
+"""The names of what analysis draws: its files, and the labels in them."""
 
 from typing import Any
 
@@ -19,3 +19,9 @@ def derived_files(config: dict[str, Any]) -> list[str]:
         ablation_name(family["label"], axis) for family in config["families"] for axis in ABLATION_AXES
     ]
     return [f"figures/{name}.{suffix}" for name in (*ablations, *OVERVIEWS) for suffix in FORMATS]
+
+
+def axis_labels(config: dict[str, Any]) -> dict[str, list[str]]:
+    """The labels along each axis of the taxonomy, by the column that holds them."""
+    keys = {"kernel": "kernels", "sampler": "samplers", "inference": "inference"}
+    return {column: [entry["label"] for entry in config[key]] for column, key in keys.items()}

@@ -1,0 +1,99 @@
+"""The look of every figure."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from itertools import count
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, StrMethodFormatter
+
+WIDTH = 7.2  # inches: a full text width
+SETTINGS: Any = {
+    "font.size": 8.5,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#e6e6e6",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "bqbench",
+}
+
+# Okabe and Ito's colour-blind-safe palette without its yellow, then three of Paul Tol's muted one.
+COLOURS = (
+    "#D55E00",
+    "#E69F00",
+    "#009E73",
+    "#0072B2",
+    "#CC79A7",
+    "#56B4E9",
+    "#000000",
+    "#882255",
+    "#999933",
+    "#332288",
+)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*", "h")
+DASHES = ("-", "--", "-.")
+
+# The survey's methods look the same in every study, whichever of them it has.
+_RESERVED = {
+    "sampler": ("random", "lhs", "sobol", "legendre", "ivr"),
+    "kernel": ("brownian", "matern12", "matern32", "matern52", "se"),
+}
+
+
+def line_styles(axis: str, labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A colour, marker and dash for each label on one of the taxonomy's axes."""
+    labels = list(labels)
+    taken = {label: slot for slot, label in enumerate(_RESERVED.get(axis, ())) if label in labels}
+    free = (slot for slot in count() if slot not in taken.values())
+    slots = {label: taken[label] if label in taken else next(free) for label in labels}
+    return {
+        label: {
+            "color": COLOURS[slot % len(COLOURS)],
+            "marker": MARKERS[(slot + 5 * (axis == "kernel")) % len(MARKERS)],
+            "linestyle": DASHES[slot // len(COLOURS) % len(DASHES)],
+        }
+        for label, slot in slots.items()
+    }
+
+
+def panels(
+    rows: int, columns: int, title: str, row_height: float = 1.75, **sharing: Any
+) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(WIDTH, 1.0 + row_height * max(rows, 1.3)), layout="constrained")
+    figure.suptitle(textwrap.fill(title, 90), parse_math=False, fontsize=10)
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+
+
+def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
+    widest = max(map(len, labels), default=1)
+    columns = max(1, min(len(labels), 100 // (widest + 8)))
+    legend = figure.legend(handles, [""] * len(labels), loc="outside lower center", ncols=columns)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=False)  # set afterwards: a legend drops labels that begin with _
+
+
+def budget_axis(panel: Axes, budgets: Sequence[int]) -> None:
+    """A logarithmic axis for N, with plain numbers on it."""
+    lowest, highest = min(budgets, default=1), max(budgets, default=1)
+    panel.set_xscale("log")
+    panel.set_xlim(lowest / 1.15, highest * 1.15)
+    if highest < 4 * lowest or len(budgets) <= 6:
+        panel.xaxis.set_major_locator(FixedLocator(sorted(budgets), nbins=6))
+    else:
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest <= 1000 * lowest else (1,)))
+    panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    panel.xaxis.set_minor_formatter(NullFormatter())
+
+
+def say_empty(panel: Axes, message: str) -> None:
+    panel.text(0.5, 0.5, message, transform=panel.transAxes, ha="center", va="center", color="0.4")

@@ -1,0 +1,84 @@
+"""What the runner adds to bare EmuKit calls, and what a second worker gains.
+
+Usage: python scripts/bench_runner.py [INTEGRANDS]    (the paper's grid; 2 integrands take 5 minutes)
+"""
+
+import sys
+import warnings
+
+from measure import measure, measure_study, preset
+
+
+def bare(count):
+    """The same fits, written directly against EmuKit: nothing checked, scored or stored."""
+    import GPy
+    import numpy as np
+    from emukit.model_wrappers import gpy_quadrature_wrappers as wrappers
+    from emukit.quadrature.kernels import QuadratureProductBrownianLebesgueMeasure
+    from emukit.quadrature.loop import VanillaBayesianQuadratureLoop
+    from emukit.quadrature.measures import LebesgueMeasure
+    from emukit.quadrature.methods import VanillaBayesianQuadrature
+    from threadpoolctl import threadpool_limits
+
+    from bqbench.families.series import BrownianPaths, Fourier
+    from bqbench.quadrature.designs import LatinHypercube, Legendre, Random, Sobol
+    from bqbench.seeds import derive_seed
+
+    threadpool_limits(1)
+    warnings.simplefilter("ignore")
+    unit = LebesgueMeasure.from_bounds([(0, 1)])
+
+    def method_for(kernel, x, y):
+        regression = GPy.models.GPRegression(x, y, kernel(1))
+        if kernel is GPy.kern.Brownian:
+            embedded = QuadratureProductBrownianLebesgueMeasure(
+                wrappers.ProductBrownianGPy(regression.kern), unit
+            )
+            return VanillaBayesianQuadrature(wrappers.BaseGaussianProcessGPy(embedded, regression), x, y)
+        return VanillaBayesianQuadrature(
+            wrappers.create_emukit_model_from_gpy_model(regression, measure=unit), x, y
+        )
+
+    def run_all(family, index, largest):
+        member = family.member(0, index)
+
+        def f(x):
+            return family.evaluate(member, x)[:, None]
+
+        designs = [
+            design().points(n, 1, 0)
+            for design in (Random, LatinHypercube, Sobol, Legendre)
+            for n in range(1, largest + 1)
+        ]
+        for kernel in (
+            GPy.kern.Brownian,
+            GPy.kern.Exponential,
+            GPy.kern.Matern32,
+            GPy.kern.Matern52,
+            GPy.kern.RBF,
+        ):
+            for x in designs + designs[:4]:  # the first four random designs again, as IVR's smallest budgets
+                method = method_for(kernel, x, f(x))
+                method.optimize()
+                method.integrate()
+            np.random.seed(derive_seed(0, "acquisition", family.name, index) % 2**32)
+            loop = VanillaBayesianQuadratureLoop(method_for(kernel, designs[4], f(designs[4])))
+            loop.iteration_end_event.append(lambda loop, _: loop.model.integrate())
+            loop.run_loop(f, largest - 5)
+            loop.model.integrate()
+
+    for index in range(count):
+        run_all(Fourier(), index, 30)
+        run_all(BrownianPaths(), index, 50)
+
+
+if __name__ == "__main__":
+    if "--bare" in sys.argv:
+        bare(int(sys.argv[1]))
+        raise SystemExit
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 2
+    direct = measure(__file__, count, "--bare")
+    one, two = (measure_study(preset("paper", count), "--jobs", jobs) for jobs in (1, 2))
+    print(f"{2000 * count} runs\nbare EmuKit: {direct}\n--jobs 1:    {one}\n--jobs 2:    {two}")
+    print(f"the runner adds {one.cpu / direct.cpu - 1:.1%} CPU time")
+    print(f"two workers are {one.wall / two.wall:.2f} times as fast as one")

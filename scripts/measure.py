@@ -1,0 +1,62 @@
+"""What the benchmarks share."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall: float
+    cpu: float
+    peak_mb: float  # of the main process
+    worker_peak_mb: float
+
+    def __str__(self):
+        memory = f"{self.peak_mb:.0f} MB main, {self.worker_peak_mb:.0f} MB worker"
+        return f"{self.wall:.2f} s wall, {self.cpu:.2f} s CPU, {memory}"
+
+
+def measure(*arguments):
+    """Run Python with these arguments, as a whole process. Memory is read from Linux's /proc."""
+    before, started, peaks = os.times(), time.perf_counter(), {}
+    process = psutil.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    while process.poll() is None:
+        with suppress(psutil.Error, OSError, IndexError):
+            for each in (process, *process.children()):
+                status = Path(f"/proc/{each.pid}/status").read_text()
+                peaks[each.pid] = int(status.split("VmHWM:")[1].split()[0]) / 1024
+        with suppress(psutil.TimeoutExpired):
+            process.wait(0.1)
+    wall, after = time.perf_counter() - started, os.times()
+    if process.wait():
+        raise SystemExit(f"failed: python {' '.join(map(str, arguments))}")
+    cpu = after.children_user + after.children_system - before.children_user - before.children_system
+    return Usage(wall, cpu, peaks.pop(process.pid, 0), max(peaks.values(), default=0))
+
+
+def measure_study(config, *options):
+    """`bqbench run` on a config given as a dict, into an empty folder."""
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "study.yaml")
+        path.write_text(json.dumps(config))
+        return measure("-m", "bqbench", "run", path, "--out", Path(scratch, "out"), *options)
+
+
+def preset(name, count=None):
+    from bqbench.study.config import load_config
+
+    config = load_config(name).resolved()
+    for family in config["families"]:
+        family["count"] = count or family["count"]
+    return config

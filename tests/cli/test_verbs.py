@@ -1,0 +1,65 @@
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+import bqbench as bq
+from bqbench.parts import FAMILIES, KERNELS, SAMPLERS
+
+
+@pytest.fixture
+def config(tiny):
+    Path("tiny.yaml").write_text(yaml.safe_dump(tiny))
+    return "tiny.yaml"
+
+
+def test_run_then_scores_then_plot(cli, config):
+    assert "12 runs: 0 done" in cli(f"run {config} --dry-run").stdout
+    assert not Path("results").exists()
+    ran = cli(f"run {config}")
+    assert ran.exit_code == 0
+    assert "12/12 runs" in ran.stderr
+    assert "results/tiny/runs.parquet" in ran.stdout
+    assert "12 runs: 12 done" in cli(f"run {config} --dry-run").stdout
+    assert "0 computed now" in cli(f"run {config}").stdout
+
+    scores = cli("scores --csv")
+    assert "newest results, results/tiny" in scores.stderr
+    printed = pd.read_csv(io.StringIO(scores.stdout))
+    assert printed["error_score"].tolist() == pytest.approx(
+        bq.load("results/tiny").scores["error_score"].tolist()
+    )
+
+    assert cli("plot --format pdf").exit_code == 0
+    drawn = {path.stem for path in Path("results/tiny/figures").glob("*.pdf")}
+    assert drawn >= {"fourier-by-sampler", "fourier-by-kernel", "integrands", "nodes"}
+
+
+def test_list_shows_everything_registered(cli):
+    assert set(cli("list").stdout.split()) >= {
+        *KERNELS.classes,
+        *SAMPLERS.classes,
+        *FAMILIES.classes,
+        "paper",
+    }
+
+
+def test_init_writes_a_valid_config_and_overwrites_nothing(cli):
+    assert cli("init").exit_code == 0
+    assert cli("run study.yaml --dry-run").exit_code == 0
+    Path("study.yaml").write_text("mine")
+    assert cli("init").exit_code == 2
+    assert Path("study.yaml").read_text() == "mine"
+
+
+def test_version(cli):
+    assert cli("--version").stdout == f"bqbench {bq.__version__}\n"
+
+
+@pytest.mark.parametrize("line", ["run nowhere.yaml", "run quick --engine gpy", "plot", "scores nowhere"])
+def test_bad_input_exits_with_2_and_prints_no_result(cli, line):
+    result = cli(line)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert result.stderr.startswith("error: ")

@@ -1,0 +1,70 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+from bqbench.cli import app
+from bqbench.engines.perform import perform
+from bqbench.study.config import load_config
+from bqbench.study.parts import to_table
+from bqbench.study.plan import Plan
+from bqbench.study.results import assemble
+from bqbench.study.schema import RUNS
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def repository():
+    return Path(__file__).parents[1]
+
+
+@pytest.fixture(autouse=True)
+def _work_in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def tiny():
+    return {
+        "name": "tiny",
+        "kernels": ["matern32"],
+        "samplers": ["lhs", "ivr"],
+        "families": [{"name": "fourier", "count": 2, "budgets": [3, 6, 7]}],
+    }
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Runs a command line in this process; an exception that escapes fails the test."""
+    return lambda line: CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+
+
+@pytest.fixture(scope="session")
+def compute():
+    """The runs of a config, computed in this process and stored nowhere."""
+
+    def runs(config):
+        plan, stored = Plan.of(load_config(config)), []
+        for cell in plan.cells:
+            everything = np.ones((cell.integrands, len(cell.budgets)), dtype=bool)
+            for task in plan.tasks({cell: everything}):
+                table = to_table(perform(task))
+                stored.append((cell, table.sort_by([("integrand", "ascending"), ("n", "ascending")])))
+        return assemble(stored)[RUNS].to_pandas()
+
+    return runs
+
+
+@pytest.fixture(scope="session")
+def assert_same_rows():
+    def check(left, right):
+        left, right = (runs.drop(columns="seconds").reset_index(drop=True) for runs in (left, right))
+        pd.testing.assert_frame_equal(left, right, check_exact=True)
+
+    return check

@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+
+from bqbench.engines import emukit as engine
+from bqbench.entries import build_model
+from bqbench.families.series import Fourier
+from bqbench.quadrature.measures import Box
+from bqbench.quadrature.model import Inference
+from bqbench.seeds import derive_seed
+
+X10 = np.linspace(0, 1, 10)
+
+
+def infer(kernel, x, y):
+    return engine.infer(build_model(kernel), Inference(), Box([(0, 1)]), x[None, :, None], y[None])
+
+
+def study(kernel, sampler, budgets, **family):
+    return {
+        "kernels": kernel,
+        "samplers": sampler,
+        "families": {"name": "fourier", "count": 1, "budgets": budgets} | family,
+    }
+
+
+def by_hand(gpy_kernel, x, added=0):
+    """What a reader of EmuKit's tutorials would write."""
+    import GPy
+    from emukit.model_wrappers.gpy_quadrature_wrappers import create_emukit_model_from_gpy_model
+    from emukit.quadrature.loop import VanillaBayesianQuadratureLoop
+    from emukit.quadrature.methods import VanillaBayesianQuadrature
+
+    def f(x):
+        return Fourier().evaluate(Fourier().member(0, 0), x)[:, None]
+
+    regression = GPy.models.GPRegression(x, f(x), getattr(GPy.kern, gpy_kernel)(1))
+    method = VanillaBayesianQuadrature(create_emukit_model_from_gpy_model(regression, [(0, 1)]), x, f(x))
+    np.random.seed(derive_seed(0, "acquisition", "fourier", 0) % 2**32)
+    VanillaBayesianQuadratureLoop(method).run_loop(f, added)
+    return method.integrate()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("kernel", "gpy_kernel"),
+    [("matern12", "Exponential"), ("matern32", "Matern32"), ("matern52", "Matern52"), ("se", "RBF")],
+)
+def test_the_runner_gets_emukits_own_numbers(compute, kernel, gpy_kernel):
+    runs = compute(study(kernel, ["random", "ivr"], [3, 9]))
+    x = np.random.default_rng(0).uniform(size=(9, 1))
+    expected = [by_hand(gpy_kernel, *given) for given in ([x[:3]], [x], [x[:3]], [x[:5], 4])]
+    assert runs[["mean", "variance"]].to_numpy() == pytest.approx(np.array(expected), rel=1e-12)
+
+
+def test_the_brownian_kernel_gives_the_trapezoidal_rule():
+    x = np.array([0.25, 0.5, 0.75, 1])
+    result = infer({"name": "brownian", "variance": 1}, x, x)
+    assert (result.mean[0], result.variance[0]) == pytest.approx((1 / 2, 1 / 192), rel=1e-5)
+
+
+def test_a_negative_variance_is_kept_and_marked():
+    result = infer({"name": "matern52", "variance": 1, "lengthscale": 1e8}, X10, X10)
+    assert bool(result.doubts) == (result.variance[0] <= 0)
+    fitted = [infer("matern32", x, y) for x, y in ((X10, X10), (X10, 0 * X10 + 3))]
+    assert [bool(each.doubts) for each in fitted] == [each.variance[0] <= 0 for each in fitted]
+    assert any(each.doubts for each in [result, *fitted])
+
+
+def test_a_collapsed_lengthscale_is_marked(compute):
+    runs = compute(study("se", "ivr", [12], count=6, coefficient_variance=52))
+    collapsed = runs["lengthscale"].str[0] < 1e-6
+    assert collapsed.any()
+    assert (runs["status"][collapsed] == "degenerate").all()
+
+
+def test_gpys_dynamic_nugget_is_recorded():
+    result = infer({"name": "se", "variance": 1e12, "lengthscale": 10}, X10, X10)
+    assert result.nugget[0] == pytest.approx(1e6, rel=1e-3)
+
+
+def test_ivr_neither_reads_nor_moves_the_global_random_state(compute, assert_same_rows):
+    np.random.seed(1)
+    first = compute(study("brownian", "ivr", [8]))
+    assert np.random.rand() == np.random.RandomState(1).rand()
+    assert_same_rows(first, compute(study("brownian", "ivr", [8])))
+
+
+def test_a_row_does_not_depend_on_the_other_budgets(compute, assert_same_rows):
+    many = compute(study("se", ["sobol", "ivr"], "4..9"))
+    assert_same_rows(many[many["n"] == 8], compute(study("se", ["sobol", "ivr"], [8])))
+
+
+def test_a_failure_is_a_row_and_ends_only_its_own_trajectory(compute, monkeypatch):
+    real = engine._estimates
+
+    def failing_at_seven(method, *rest):
+        if len(method.X) == 7:
+            raise np.linalg.LinAlgError("not positive definite, even with jitter.")
+        return real(method, *rest)
+
+    monkeypatch.setattr(engine, "_estimates", failing_at_seven)
+    runs = compute(study("matern12", ["legendre", "ivr"], "6..8"))
+    assert (runs["status"] == "failed").tolist() == [False, True, False, False, True, True]
+    assert runs["message"][1] == "LinAlgError: not positive definite, even with jitter."

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from bqbench.families.series import BrownianPaths, Fourier
+
+
+@pytest.mark.parametrize("family", [Fourier(), Fourier(terms=3, period=0.7), BrownianPaths()], ids=repr)
+def test_the_closed_form_integral_matches_quad(family):
+    member = family.member(0, 1)
+    expected, _ = quad(lambda x: family.evaluate(member, np.array([[x]]))[0], 0, 1, limit=2000, epsabs=1e-12)
+    assert family.integral(member) == pytest.approx(expected, abs=1e-11)
+
+
+def test_fourier_is_the_surveys_series():
+    member, x = Fourier().member(0, 0), 0.37
+    terms = [
+        member[j - 1] * np.cos(2 * np.pi * j * x / 5) + member[24 + j] * np.sin(2 * np.pi * j * x / 5)
+        for j in range(1, 26)
+    ]
+    assert Fourier().evaluate(member, np.array([[x]])) == pytest.approx([np.sqrt(2) * sum(terms)])
+
+
+def test_fourier_coefficients_have_variance_one_in_52():
+    assert np.var([Fourier().member(0, index) for index in range(400)]) == pytest.approx(1 / 52, rel=0.05)
+
+
+def test_brownian_paths_have_the_brownian_covariance():
+    basis = BrownianPaths().basis(np.array([[0.0], [0.3], [0.8]]))
+    assert basis @ basis.T == pytest.approx(np.minimum.outer([0, 0.3, 0.8], [0, 0.3, 0.8]), abs=1e-3)
+
+
+def test_a_value_does_not_depend_on_its_company():
+    family, x = BrownianPaths(), np.random.default_rng(0).uniform(size=(1, 9, 1))
+    members = [family.member(0, index) for index in range(5)]
+    assert family.evaluate_all(members, x)[3, 4] == family.evaluate_all(members[3:4], x[:, 4:5])[0, 0]
