@@ -1,10 +1,11 @@
 """What the runner adds to bare EmuKit calls, and what a second worker gains.
 
-Usage: python scripts/bench_runner.py [INTEGRANDS]    (the paper's grid; 2 integrands take 5 minutes)
+Usage: python scripts/bench_runner.py [INTEGRANDS]    (the paper's grid; 4 integrands take 5 minutes)
 """
 
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 from measure import measure, measure_study, preset
 
@@ -76,9 +77,13 @@ if __name__ == "__main__":
     if "--bare" in sys.argv:
         bare(int(sys.argv[1]))
         raise SystemExit
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 2
-    direct = measure(__file__, count, "--bare")
-    one, two = (measure_study(preset("paper", count), "--jobs", jobs) for jobs in (1, 2))
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 4
+    config = preset("paper", count)
+    # Side by side, so that both see the same machine: a shared host's speed drifts by more than the overhead.
+    with ThreadPoolExecutor() as pool:
+        beside = pool.submit(measure, __file__, count, "--bare")
+        one, direct = measure_study(config, "--jobs", 1), beside.result()
+    two = measure_study(config, "--jobs", 2)
     print(f"{2000 * count} runs\nbare EmuKit: {direct}\n--jobs 1:    {one}\n--jobs 2:    {two}")
     print(f"the runner adds {one.cpu / direct.cpu - 1:.1%} CPU time")
     print(f"two workers are {one.wall / two.wall:.2f} times as fast as one")

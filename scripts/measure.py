@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -27,22 +28,27 @@ class Usage:
 
 def measure(*arguments):
     """Run Python with these arguments, as a whole process. Memory is read from Linux's /proc."""
-    before, started, peaks = os.times(), time.perf_counter(), {}
+    started, peaks, ended = time.perf_counter(), {}, threading.Event()
     process = psutil.Popen(
         [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
-    while process.poll() is None:
-        with suppress(psutil.Error, OSError, IndexError):
-            for each in (process, *process.children()):
-                status = Path(f"/proc/{each.pid}/status").read_text()
-                peaks[each.pid] = int(status.split("VmHWM:")[1].split()[0]) / 1024
-        with suppress(psutil.TimeoutExpired):
-            process.wait(0.1)
-    wall, after = time.perf_counter() - started, os.times()
-    if process.wait():
+
+    def watch_memory():
+        while not ended.wait(0.25):
+            with suppress(psutil.Error, OSError, IndexError):
+                for each in (process, *process.children()):
+                    status = Path(f"/proc/{each.pid}/status").read_text()
+                    peaks[each.pid] = int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+    threading.Thread(target=watch_memory, daemon=True).start()
+    _, status, usage = os.wait4(process.pid, 0)
+    wall = time.perf_counter() - started
+    ended.set()
+    if status:
         raise SystemExit(f"failed: python {' '.join(map(str, arguments))}")
-    cpu = after.children_user + after.children_system - before.children_user - before.children_system
-    return Usage(wall, cpu, peaks.pop(process.pid, 0), max(peaks.values(), default=0))
+    return Usage(
+        wall, usage.ru_utime + usage.ru_stime, peaks.pop(process.pid, 0), max(peaks.values(), default=0)
+    )
 
 
 def measure_study(config, *options):

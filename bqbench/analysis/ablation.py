@@ -11,7 +11,15 @@ from matplotlib.lines import Line2D
 
 from bqbench.analysis.names import axis_labels
 from bqbench.analysis.scores import METHOD, SCORED
-from bqbench.analysis.style import add_legend, budget_axis, line_styles, panels, say_empty
+from bqbench.analysis.style import (
+    add_legend,
+    budget_axis,
+    draw_curve,
+    line_styles,
+    log_axis,
+    panels,
+    say_empty,
+)
 
 CALIBRATED = 1.0  # the error equals the posterior standard deviation
 
@@ -45,7 +53,10 @@ def ablation_figure(scores: pd.DataFrame, config: dict[str, Any], axis: str, tit
     for panel, score in zip(grid[-1], SCORED, strict=True):
         budget_axis(panel, scores["n"].unique().tolist())
         panel.set_xlabel("nodes, N")
-        _score_axis(panel, scores[f"{score}_score"], [CALIBRATED] if score == "calibration" else [])
+        in_view = _without_wild_starts(scores, f"{score}_score")
+        log_axis(panel, [*in_view, *([CALIBRATED] if score == "calibration" else [])])
+    for panel in grid.flat:
+        _mark_off_scale(panel)
     add_legend(figure, [Line2D([], [], **style) for style in styles.values()], list(styles))
     return figure
 
@@ -54,14 +65,23 @@ def _draw(panel: Axes, curve: pd.DataFrame, score: str, style: dict[str, Any]) -
     # A budget that the design skips is bridged; one that failed leaves a gap.
     curve = curve[curve["runs_skipped"] < curve["runs"]]
     heights = curve[f"{score}_score"].where(curve[f"{score}_score"] > 0)
-    panel.plot(curve["n"], heights, **style)
+    draw_curve(panel, curve["n"], heights, style)
     return bool(heights.notna().any())
 
 
-def _score_axis(panel: Axes, scores: pd.Series, landmarks: list[float]) -> None:
-    """A logarithmic axis that spans all the scores, and at least a decade."""
-    exponents = np.log10([*scores[scores > 0], *landmarks] or [1.0])
-    margin = max(0.04 * np.ptp(exponents), (1.1 - np.ptp(exponents)) / 2)
-    panel.set_ylim(10 ** (exponents.min() - margin), 10 ** (exponents.max() + margin))
-    panel.set_yscale("log")
-    panel.tick_params(axis="y", which="minor", labelleft=False)
+def _without_wild_starts(scores: pd.DataFrame, column: str) -> pd.Series:
+    """The scores that set the scale. A fit to one or two nodes can be so far off as to flatten all else."""
+    ceiling = 100 * scores[column][scores["n"] > 2].max()
+    return scores[column][~(scores[column] > ceiling)]
+
+
+def _mark_off_scale(panel: Axes) -> None:
+    points = [
+        point
+        for line in panel.lines
+        for point in np.asarray(line.get_xydata())
+        if point[1] > panel.get_ylim()[1]
+    ]
+    if points:
+        n, height = max(points, key=lambda point: point[1])
+        panel.text(n, 1, f"↑ {height:.0e}", transform=panel.get_xaxis_transform(), va="bottom", size=7)

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import ArrayLike
 
 WIDTH = 7.2  # inches: a full text width
 SETTINGS: Any = {
@@ -93,6 +96,25 @@ def budget_axis(panel: Axes, budgets: Sequence[int]) -> None:
         panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest <= 1000 * lowest else (1,)))
     panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     panel.xaxis.set_minor_formatter(NullFormatter())
+
+
+def log_axis(panel: Axes, heights: Iterable[float]) -> None:
+    """A logarithmic y axis that spans the positive heights, and at least a decade."""
+    exponents = np.log10([height for height in heights if height > 0] or [1.0])
+    margin = max(0.04 * np.ptp(exponents), (1.1 - np.ptp(exponents)) / 2)
+    panel.set_ylim(10 ** (exponents.min() - margin), 10 ** (exponents.max() + margin))
+    panel.set_yscale("log")
+    panel.tick_params(axis="y", which="minor", labelleft=False)
+
+
+def draw_curve(panel: Axes, budgets: ArrayLike, heights: ArrayLike, style: dict[str, Any]) -> Line2D:
+    """A line whose markers thin out where they would crowd, except beside a gap."""
+    place, missing = np.log(np.asarray(budgets, dtype=float)), np.pad(np.isnan(heights), 1)
+    _, spread = np.unique(
+        np.floor(16 * place / max(np.ptp(place), 1)) if len(place) else [], return_index=True
+    )
+    marked = np.isin(np.arange(len(place)), spread) | missing[:-2] | missing[2:]
+    return panel.plot(budgets, heights, markevery=marked.tolist(), **style)[0]
 
 
 def say_empty(panel: Axes, message: str) -> None:

@@ -1,0 +1,53 @@
+"""The committed results, and the sample that holds us to reading every released format."""
+
+import numpy as np
+import pytest
+
+import bqbench as bq
+from bqbench.study.schema import FORMAT_VERSION, RUN_COLUMNS
+
+# Measured independently on stock EmuKit with another draw of integrands; see docs/study.md.
+LANDMARKS = {
+    ("fourier", "matern32"): [7e-2, 2e-2, 3e-2, 5e-4, 6e-3],
+    ("fourier", "se"): [2e-3, 3e-4, 6e-4, 1e-7, 5e-5],
+    ("brownian_paths", "matern12"): [3e-2, 2e-2, 1e-2, 2e-2, 2e-2],
+    ("brownian_paths", "se"): [1e-1, 3e-2, 3e-2, 1e-1, 4e-2],
+}
+
+
+@pytest.fixture(scope="module")
+def paper(repository):
+    return bq.load(repository / "results/reference/paper")
+
+
+def test_the_reference_is_whole(paper):
+    assert len(paper.runs) == 100_000
+    assert set(paper.runs["status"]) <= {"ok", "degenerate"}
+
+
+@pytest.mark.parametrize(("family", "kernel"), LANDMARKS)
+@pytest.mark.parametrize(
+    ("column", "sampler"), list(enumerate(["random", "lhs", "sobol", "legendre", "ivr"]))
+)
+def test_the_reference_is_within_a_factor_of_three_of_the_landmarks(
+    paper, request, family, kernel, column, sampler
+):
+    if (family, kernel, sampler) == ("brownian_paths", "se", "sobol"):
+        reason = "collapsed fits are near a quarter of this cell, where trimming breaks down: docs/study.md"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+    curve = paper.scores.query("family == @family and kernel == @kernel and sampler == @sampler")
+    level = np.log(curve["error_score"].tail(10)).mean()
+    assert level == pytest.approx(np.log(LANDMARKS[family, kernel][column]), abs=np.log(3))
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("state", ["finished", "unfinished"])
+def test_every_released_format_opens_whole(repository, version, state):
+    results = bq.load(repository / f"tests/data/format-{version}/{state}")
+    assert results.partial == (state == "unfinished")
+    assert tuple(results.runs) == RUN_COLUMNS
+    assert (len(results.runs), len(results.scores)) == (8, 4)
+    error = (results.runs["mean"] / results.runs["truth"] - 1).abs()
+    assert results.scores["error_score"].to_numpy() == pytest.approx(
+        error.to_numpy().reshape(2, 2, 2).mean(axis=1).ravel()
+    )
