@@ -9,15 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bqbench.errors import InputError
+    from bqbench.integration.front import integrate, integrate_data
+    from bqbench.integration.integral import Integral
+    from bqbench.quadrature.measures import Uniform
     from bqbench.study.results import Results, load
     from bqbench.study.runner import run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Results", "load", "run"]
+__all__ = ["InputError", "Integral", "Results", "Uniform", "integrate", "integrate_data", "load", "run"]
 
 _HOMES = {
     "InputError": "errors",
+    "Integral": "integration.integral",
     "Results": "study.results",
+    "Uniform": "quadrature.measures",
+    "integrate": "integration.front",
+    "integrate_data": "integration.front",
     "load": "study.results",
     "run": "study.runner",
 }

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from bqbench.errors import Faults, InputError
-from bqbench.quadrature.kernels import KERNELS
+from bqbench.parts import KERNELS
 from bqbench.quadrature.model import Model
 from bqbench.registry import P, Registry
 from bqbench.text import brief, match, squash

@@ -10,6 +10,7 @@ from bqbench.text import match, squash
 
 Positive = Annotated[float, Gt(0)]
 Count = Annotated[int, Ge(1)]
+Seed = Annotated[int, Ge(0)]
 
 
 @dataclasses.dataclass(frozen=True)

@@ -33,6 +33,7 @@ def _work_in_a_scratch_folder(tmp_path, monkeypatch):
 def tiny():
     return {
         "name": "tiny",
+        "engine": "native",
         "kernels": ["matern32"],
         "samplers": ["lhs", "ivr"],
         "families": [{"name": "fourier", "count": 2, "budgets": [3, 6, 7]}],

@@ -2,7 +2,7 @@ import ast
 import subprocess
 import sys
 
-LAYERS = {"cli": 4, "study": 3, "analysis": 3, "engines": 2, "families": 1, "quadrature": 1}
+LAYERS = {"cli": 4, "study": 3, "analysis": 3, "integration": 3, "engines": 2, "families": 1, "quadrature": 1}
 
 
 def imports_of(source):

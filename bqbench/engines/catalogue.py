@@ -62,7 +62,12 @@ class Engine:
         return digest.hexdigest()[:16]
 
 
+_EMUKIT_KERNELS = ("brownian", "matern12", "matern32", "matern52", "se")
+
+
 def _emukit_lacks(entry: object) -> list[str]:
+    if isinstance(entry, Model) and entry.kernel.name not in _EMUKIT_KERNELS:
+        return [f"the kernel '{entry.kernel.name}'"]
     return [f"the option '{key}'" for key in describe(entry)] if isinstance(entry, Inference) else []
 
 
@@ -73,5 +78,13 @@ ENGINES = {
         packages=("numpy", "scipy", "GPy", "paramz", "emukit"),
         batch_size=lambda n: 1,
         lacks=_emukit_lacks,
+    ),
+    "native": Engine(
+        "native",
+        "bqbench's own mathematics: fast, and sound where the stock numerics fail.",
+        packages=("numpy", "scipy"),
+        # As many as keep a task's matrices, some sixty for each integrand, near 100 MB.
+        batch_size=lambda n: min(max(250_000 // n**2, 1), 100),
+        lacks=lambda entry: [],
     ),
 }

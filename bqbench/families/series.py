@@ -29,7 +29,7 @@ class Series(Family):
         return np.vecdot(self.basis(x), parameters)
 
     def evaluate_all(self, members: Sequence[Array], x: Array) -> Array:
-        return self.evaluate(np.stack(members)[:, None], x)
+        return self.evaluate(np.array(members)[:, None], x)
 
     def integral(self, parameters: Array) -> float:
         return float(self.basis_integrals() @ parameters)

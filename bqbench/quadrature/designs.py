@@ -20,10 +20,11 @@ class LatinHypercube(RandomDesign):
     """A Latin hypercube, drawn afresh for each N."""
 
     def points(self, n: int, dim: int, seed: int) -> Array:
-        from scipy.stats import qmc
-
-        # `rng=` would spawn a child stream, and so give other nodes than the survey's seed does.
-        return qmc.LatinHypercube(dim, seed=seed).random(n)
+        # The nodes of SciPy's LatinHypercube(dim, seed=seed), without the import of scipy.stats, which
+        # would add a seventh to the native study's time.
+        rng = np.random.default_rng(seed)
+        offsets = rng.uniform(size=(n, dim))
+        return (np.column_stack([rng.permutation(n) for _ in range(dim)]) + 1 - offsets) / n
 
 
 @SAMPLERS.register("sobol")
@@ -31,6 +32,9 @@ class Sobol(Design):
     """The Sobol' sequence, unscrambled; its first node is the lower corner."""
 
     def points(self, n: int, dim: int, seed: int) -> Array:
+        if dim == 1:  # the bits of the Gray code, mirrored; again SciPy's nodes without its import
+            index, bits = np.arange(n)[:, None], np.arange(n.bit_length())
+            return ((index ^ index >> 1) >> bits & 1) @ 0.5 ** (bits[:, None] + 1)
         from scipy.stats import qmc
 
         return qmc.Sobol(dim, scramble=False).random_base2((n - 1).bit_length())[:n]

@@ -1,16 +1,43 @@
-"""Kernels on the line. In d dimensions a model multiplies one per axis."""
+"""Kernels on the line, with their embeddings. In d dimensions a model multiplies one per axis."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from math import factorial, pi, sqrt
 from typing import ClassVar
 
+import numpy as np
+from scipy.special import erf, gammainc
+
+from bqbench.quadrature import Array
 from bqbench.registry import Part, Registry
 
 
 @dataclass(frozen=True)
 class Kernel(Part):
-    """A covariance function with σ² = 1."""
+    """A covariance function with σ² = 1. Its methods work elementwise and broadcast."""
 
     has_lengthscale: ClassVar[bool] = True
+    # Stretching the domain, and ℓ with it, by c multiplies the kernel by c to this power.
+    homogeneity: ClassVar[int] = 0
+    # How finely the fit scans ℓ. The smoother the kernel, the sharper the features of its likelihood.
+    trials_per_octave: ClassVar[int] = 5
+
+    def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        """k(x, y)."""
+        raise NotImplementedError
+
+    def uniform_mean(self, x: Array, lengthscale: Array) -> Array:
+        """The kernel mean ∫₀¹ k(x, y) dy, for x in [0, 1]."""
+        raise NotImplementedError
+
+    def uniform_variance(self, lengthscale: Array) -> Array:
+        """The initial variance ∫₀¹ ∫₀¹ k(x, y) dx dy."""
+        raise NotImplementedError
+
+    @property
+    def members(self) -> tuple["Kernel", ...]:
+        """The kernels whose posteriors are averaged."""
+        return (self,)
 
 
 KERNELS = Registry[Kernel]("kernel")
@@ -21,23 +48,129 @@ class Brownian(Kernel):
     """min(x, x′): Brownian motion, started at the lower end of the domain."""
 
     has_lengthscale = False
+    homogeneity = 1
+
+    def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        return np.minimum(x, y)
+
+    def uniform_mean(self, x: Array, lengthscale: Array) -> Array:
+        return x * (1 - x / 2)
+
+    def uniform_variance(self, lengthscale: Array) -> Array:
+        return np.full_like(lengthscale, 1 / 3)
+
+
+class Stationary(Kernel):
+    """φ(|x − x′| / ℓ).
+
+    The embeddings are built from integrals of φ that start at 0. Unlike the textbook differences of
+    antiderivatives, these do not cancel when ℓ is large.
+    """
+
+    def profile(self, r: Array) -> Array:
+        """φ(r), for r ≥ 0."""
+        raise NotImplementedError
+
+    def area(self, t: Array) -> Array:
+        """∫₀ᵗ φ(r) dr."""
+        raise NotImplementedError
+
+    def moment(self, t: Array) -> Array:
+        """∫₀ᵗ r φ(r) dr."""
+        raise NotImplementedError
+
+    def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        return self.profile(np.abs(x - y) * (1 / lengthscale))
+
+    def uniform_mean(self, x: Array, lengthscale: Array) -> Array:
+        return lengthscale * (self.area(x / lengthscale) + self.area((1 - x) / lengthscale))
+
+    def uniform_variance(self, lengthscale: Array) -> Array:
+        return 2 * lengthscale * (self.area(1 / lengthscale) - lengthscale * self.moment(1 / lengthscale))
+
+
+class Matern(Stationary):
+    """p(s) exp(−s), with s = √(2ν) r and a polynomial p of degree ν − ½."""
+
+    coefficients: ClassVar[tuple[float, ...]]  # of p, from the constant term up
+
+    @cached_property
+    def rate(self) -> float:
+        return sqrt(2 * len(self.coefficients) - 1)
+
+    def profile(self, r: Array) -> Array:
+        exponent = -self.rate * r
+        return _times_exp(self.coefficients, exponent)
+
+    def area(self, t: Array) -> Array:
+        # ∫₀ˢ p exp(−s) = q(0) − q(s) exp(−s), where q = p + p′ + p″ + …
+        p, exponent = self.coefficients, -self.rate * t
+        q = [sum(p[k] * factorial(k) / factorial(j) for k in range(j, len(p))) for j in range(len(p))]
+        return (-q[0] * np.expm1(exponent) - _times_exp((0, *q[1:]), exponent)) / self.rate
+
+    def moment(self, t: Array) -> Array:
+        terms = (
+            c * factorial(k + 1) * gammainc(k + 2, self.rate * t) for k, c in enumerate(self.coefficients)
+        )
+        return np.sum(list(terms), axis=0) / self.rate**2
+
+
+def _times_exp(coefficients: tuple[float, ...], exponent: Array) -> Array:
+    """p(s) exp(−s) from `exponent` = −s, by Horner's rule in place: the study's hottest loop."""
+    *lower, leading = (c * (-1) ** k for k, c in enumerate(coefficients))
+    value = np.exp(exponent)
+    polynomial: Array | float = leading
+    for c in reversed(lower):
+        polynomial *= exponent
+        polynomial += c
+    value *= polynomial
+    return value
 
 
 @KERNELS.register("matern12", "exponential")
-class Matern12(Kernel):
+class Matern12(Matern):
     """exp(−s), with s = |x − x′| / ℓ: continuous, nowhere differentiable."""
+
+    coefficients = (1,)
+    trials_per_octave = 3
 
 
 @KERNELS.register("matern32")
-class Matern32(Kernel):
+class Matern32(Matern):
     """(1 + s) exp(−s), with s = √3 |x − x′| / ℓ: once differentiable."""
+
+    coefficients = (1, 1)
+    trials_per_octave = 4
 
 
 @KERNELS.register("matern52")
-class Matern52(Kernel):
+class Matern52(Matern):
     """(1 + s + s²/3) exp(−s), with s = √5 |x − x′| / ℓ: twice differentiable."""
+
+    coefficients = (1, 1, 1 / 3)
 
 
 @KERNELS.register("se", "rbf", "gaussian", "squared_exponential", "square_exponential")
-class SquareExponential(Kernel):
+class SquareExponential(Stationary):
     """exp(−(x − x′)² / 2ℓ²): infinitely differentiable."""
+
+    def profile(self, r: Array) -> Array:
+        exponent = np.square(r)
+        exponent *= -0.5
+        # exp takes a slow path when it underflows, and 1e-304 serves as well as 0.
+        return np.exp(np.maximum(exponent, -700))
+
+    def area(self, t: Array) -> Array:
+        return sqrt(pi / 2) * erf(t / sqrt(2))
+
+    def moment(self, t: Array) -> Array:
+        return -np.expm1(-0.5 * t * t)
+
+
+@KERNELS.register("auto")
+class Auto(Kernel):
+    """The posterior averaged over matern12, matern32, matern52 and se by marginal likelihood."""
+
+    @property
+    def members(self) -> tuple[Kernel, ...]:
+        return (Matern12(), Matern32(), Matern52(), SquareExponential())

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bqbench.errors import InputError
 from bqbench.quadrature import Array
+from bqbench.quadrature.values import node_name
 from bqbench.text import brief
 
 
@@ -45,10 +46,31 @@ class Box:
         """The length, along each axis, of one unit of the standard coordinates."""
         return self.upper - self.lower
 
+    @property
+    def mass(self) -> float:
+        """The integral of 1."""
+        return float(self.widths.prod())
+
     def place(self, standard: Array) -> Array:
         """Standard coordinates as points of the domain."""
         # lower + width can round past the upper bound, where an integrand may be undefined.
         return np.minimum(self.lower + self.widths * standard, self.upper)
+
+    def standardise(self, x: Array) -> Array:
+        """Points of the domain in standard coordinates. A point outside it is refused."""
+        outside = ((x < self.lower) | (x > self.upper)).any(axis=-1)
+        if outside.any():
+            box = " × ".join(f"[{a}, {b}]" for a, b in zip(self.lower, self.upper, strict=True))
+            raise InputError(f"the node {node_name(x[outside][0])} lies outside the domain {box}")
+        return (x - self.lower) / self.widths
+
+
+class Uniform(Box):
+    """The uniform probability measure on a box, so that the integral is the average of f."""
+
+    @property
+    def mass(self) -> float:
+        return 1.0
 
 
 Measure = Box

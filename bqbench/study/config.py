@@ -4,9 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
-
-from annotated_types import Ge
+from typing import Any
 
 from bqbench.engines.catalogue import ENGINES
 from bqbench.entries import as_mapping, build, build_model, construct, convert, pick
@@ -15,7 +13,7 @@ from bqbench.families.family import Family
 from bqbench.parts import FAMILIES, SAMPLERS
 from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.samplers import Sampler
-from bqbench.registry import Count, describe
+from bqbench.registry import Count, Seed, describe
 from bqbench.study.budgets import format_budgets, parse_budgets
 from bqbench.study.document import Document, read_document
 from bqbench.study.presets import presets
@@ -121,7 +119,7 @@ def _parse(data: Any, default_name: str, engine: str | None) -> Config:
         return _WRONG
 
     name = setting("name", _label, default_name)
-    seed = setting("seed", lambda value: convert(value, Annotated[int, Ge(0)]), 0)
+    seed = setting("seed", lambda value: convert(value, Seed), 0)
     named_engine = setting("engine", lambda value: match(value, ENGINES, "engine"), "emukit")
     engine = engine or named_engine
     defaults = {key: setting(key, read, None) for key, read in _EXTENT.items()}

@@ -70,8 +70,6 @@ def count_done(config: Config, folder: Path) -> int:
 def execute(
     config: Config, folder: Path, observer: Observer, *, jobs: int | None, fresh: bool, fail_fast: bool
 ) -> "Results":
-    from bqbench.study.results import load, publish
-
     plan = Plan.of(config)
     with claimed(folder):
         if fresh:
@@ -84,12 +82,13 @@ def execute(
         write_manifest(folder, manifest)
         tasks = plan.tasks({cell: parts.missing(cell) for cell in plan.cells})
         observer.began(plan, sum(task.size for task in tasks))
+        stopped = False
         with closing(on_local_workers(tasks, jobs)) as finished:
             for task, rows in finished:
                 parts.add(task.key, rows)
                 observer.finished(task, rows)
-                if fail_fast and "failed" in rows["status"]:
+                if stopped := fail_fast and "failed" in rows["status"]:
                     break
-            else:
-                return publish(folder, manifest, parts)
-        return load(folder)
+        from bqbench.study.results import load, publish  # late, so that workers need not wait for pandas
+
+        return load(folder) if stopped else publish(folder, manifest, parts)

@@ -18,9 +18,13 @@ from bqbench.engines.perform import perform
 from bqbench.engines.rows import Rows, blank_rows
 from bqbench.engines.task import Task
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_ENVIRONMENT = {
+    **dict.fromkeys(
+        ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+    ),
+    # Otherwise glibc hands each megabyte-sized temporary back to the system, and faults it in again.
+    **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**26)),
+}
 
 
 def on_local_workers(tasks: Iterable[Task], jobs: int | None) -> Generator[tuple[Task, Rows], None, None]:
@@ -33,7 +37,7 @@ def on_local_workers(tasks: Iterable[Task], jobs: int | None) -> Generator[tuple
         if (task := next(waiting, None)) is not None:
             if worker is None:
                 worker = ProcessPoolExecutor(
-                    1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD
+                    1, initializer=_prepare, initargs=(os.getpid(),), env=_ENVIRONMENT
                 )
                 workers.append(worker)
             with _interrupts_held():

@@ -19,6 +19,14 @@ def test_a_latin_hypercube_has_one_node_in_each_stratum():
     assert sorted(np.floor(11 * LatinHypercube().points(11, 1, 0)[:, 0])) == list(range(11))
 
 
+@pytest.mark.parametrize(("n", "dim"), [(1, 1), (2, 1), (37, 1), (64, 1), (9, 3)])
+def test_lhs_and_sobol_are_scipys_to_the_bit(n, dim):
+    from scipy.stats import qmc
+
+    assert LatinHypercube().points(n, dim, 5).tolist() == qmc.LatinHypercube(dim, seed=5).random(n).tolist()
+    assert Sobol().points(n, dim, 5).tolist() == qmc.Sobol(dim, scramble=False).random_base2(6)[:n].tolist()
+
+
 def test_sobol_starts_at_zero_and_is_cut_to_size():
     assert Sobol().points(5, 1, 0)[:, 0].tolist() == [0, 0.5, 0.75, 0.25, 0.375]
 

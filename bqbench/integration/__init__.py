@@ -1,0 +1,1 @@
+"""One integral at a time, on the native mathematics."""

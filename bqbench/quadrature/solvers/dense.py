@@ -1,0 +1,56 @@
+"""Cholesky factors of the full Gram matrix: any kernel, any nodes."""
+
+import numpy as np
+from scipy.linalg.blas import dtrsm
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from bqbench.quadrature import Array
+from bqbench.quadrature.covariance import Covariance
+
+
+class DenseFactor:
+    """`nodes` has shape (integrands or 1, n, d), and `diagonal` is added to the Gram matrix's."""
+
+    def __init__(self, covariance: Covariance, nodes: Array, lengthscale: Array, diagonal: Array) -> None:
+        n = nodes.shape[1]
+        gram = covariance.matrix(nodes[:, None], nodes[:, None], lengthscale)
+        batch = np.broadcast_shapes(gram.shape[:2], diagonal.shape[:2])
+        if gram.shape[:2] != batch or not gram.flags.c_contiguous:
+            gram = np.broadcast_to(gram, (*batch, n, n)).copy()
+        pivots = gram.reshape(*batch, n * n)[..., :: n + 1]
+        pivots += diagonal
+        # A transposed slice is in Fortran order, so LAPACK works on it in place.
+        self._lower = gram.swapaxes(-1, -2)
+        for matrix in self._lower.reshape(-1, n, n):
+            if dpotrf(matrix, 1, 1, 1)[1]:
+                matrix[:] = np.nan
+        self.log_det = 2 * np.log(pivots).sum(axis=-1)
+
+    def whiten(self, vectors: Array) -> Array:
+        batch = np.broadcast_shapes(self.log_det.shape, vectors.shape[:2])
+        whitened = np.empty((*batch, *vectors.shape[2:]))
+        whitened[:] = vectors
+        factors = list(self._lower.reshape(-1, *self._lower.shape[2:])) * (batch[0] // len(self._lower))
+        for lower, columns in zip(
+            factors, whitened.reshape(-1, *vectors.shape[2:]).swapaxes(1, 2), strict=True
+        ):
+            dtrsm(1.0, lower, columns, 0, 1, 0, 0, 1)  # by position: keywords would cost as much as the solve
+        return whitened
+
+
+class InvertedFactor(DenseFactor):
+    """Keeps L⁻¹, so that whitening an integrand for all trials is one matrix–vector product.
+
+    That pays when many integrands share small designs.
+    """
+
+    def __init__(self, covariance: Covariance, nodes: Array, lengthscale: Array, diagonal: Array) -> None:
+        super().__init__(covariance, nodes, lengthscale, diagonal)
+        n = nodes.shape[1]
+        for matrix in self._lower.reshape(-1, n, n):
+            dtrtri(matrix, 1, 0, 1)
+        self._stacked = self._lower.reshape(len(self._lower), 1, -1, n)
+
+    def whiten(self, vectors: Array) -> Array:
+        whitened = np.matvec(self._stacked, vectors[:, 0])
+        return whitened.reshape(*whitened.shape[:2], -1, vectors.shape[-1]).swapaxes(1, 2)
