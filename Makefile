@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test lint paper lock
+.PHONY: install run test lint paper reproduce findings lock
 
 install: $(INSTALLED)
 
@@ -27,6 +27,15 @@ lint: install
 paper: install
 	$(BIN)/bqbench run paper
 	$(BIN)/bqbench plot results/paper
+
+# A sample of the committed EmuKit reference, and the whole native study against its committed scores.
+reproduce: install
+	$(BIN)/bqbench check results/reference/paper
+	$(BIN)/bqbench run paper --engine native --out results/paper-native --fresh > /dev/null
+	$(BIN)/bqbench check results/reference/paper-native --against results/paper-native
+
+findings: install
+	$(BIN)/python scripts/findings.py
 
 # Pins whatever .venv holds now.
 lock:

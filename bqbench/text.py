@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import hashlib
+import math
 import re
 from collections.abc import Iterable
 
@@ -73,3 +74,12 @@ def file_stem(label: str) -> str:
 def spreadsheet_text(cell: str) -> str:
     """A CSV cell that a spreadsheet will not evaluate."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def format_number(value: float, decimals: int | None = None) -> str:
+    """A number for a table: with the decimals given, or else with two or three significant digits."""
+    if math.isnan(value):
+        return "-"
+    if decimals is None and value and not 0.1 <= abs(value) < 1000:
+        return f"{value:.2e}"
+    return f"{value:.{2 if decimals is None else decimals}f}"

@@ -9,12 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.names import axis_labels
-from bqbench.analysis.scores import METHOD, SCORED
+from bqbench.analysis.scores import CELL, METHOD, SCORED
 from bqbench.analysis.style import (
     add_legend,
     budget_axis,
     draw_curve,
+    line_id,
     line_styles,
     log_axis,
     panels,
@@ -24,8 +26,10 @@ from bqbench.analysis.style import (
 CALIBRATED = 1.0  # the error equals the posterior standard deviation
 
 
-def ablation_figure(scores: pd.DataFrame, config: dict[str, Any], axis: str, title: str) -> Figure:
-    """Error and calibration scores against N, for the scores of one family."""
+def ablation_figure(
+    scores: pd.DataFrame, config: dict[str, Any], axis: str, title: str, bootstrap: Bootstrap | None = None
+) -> Figure:
+    """Error and calibration scores against N, for the scores of one family; with `bootstrap`, in bands."""
     labels = axis_labels(config)
     others = [name for name in METHOD if name != axis]
     rows = list(product(*(labels[name] for name in others)))
@@ -43,12 +47,10 @@ def ablation_figure(scores: pd.DataFrame, config: dict[str, Any], axis: str, tit
         pair[1].axhline(CALIBRATED, color="0.3", linewidth=0.8, linestyle=":")
         for panel, score in zip(pair, SCORED, strict=True):
             panel.set_ylabel(f"{score} score")
-            drawn = [
-                _draw(panel, curves[(*row, label)], score, style)
-                for label, style in styles.items()
-                if (*row, label) in curves
-            ]
-            if not any(drawn):
+            for index, (label, style) in enumerate(styles.items()):
+                if (*row, label) in curves:
+                    _draw(panel, curves[(*row, label)], score, style, (axis, index), bootstrap)
+            if not any(np.isfinite(line.get_ydata()).any() for line in panel.lines if line.get_gid()):
                 say_empty(panel, "no scores to show")
     for panel, score in zip(grid[-1], SCORED, strict=True):
         budget_axis(panel, scores["n"].unique().tolist())
@@ -61,12 +63,23 @@ def ablation_figure(scores: pd.DataFrame, config: dict[str, Any], axis: str, tit
     return figure
 
 
-def _draw(panel: Axes, curve: pd.DataFrame, score: str, style: dict[str, Any]) -> bool:
+def _draw(
+    panel: Axes,
+    curve: pd.DataFrame,
+    score: str,
+    style: dict[str, Any],
+    owner: tuple[str, int],
+    bootstrap: Bootstrap | None,
+) -> None:
+    cell = tuple(curve[CELL].iloc[0])
     # A budget that the design skips is bridged; one that failed leaves a gap.
     curve = curve[curve["runs_skipped"] < curve["runs"]]
     heights = curve[f"{score}_score"].where(curve[f"{score}_score"] > 0)
-    draw_curve(panel, curve["n"], heights, style)
-    return bool(heights.notna().any())
+    draw_curve(panel, curve["n"], heights, style).set_gid(line_id(*owner, panel))
+    if bootstrap and bootstrap.has_enough(cell[0]) and len(curve):
+        lower, upper = interval(bootstrap.draws(cell, score, curve["n"].tolist()))
+        band = panel.fill_between(curve["n"], lower, upper, color=style["color"], alpha=0.18, linewidth=0)
+        band.set_gid(line_id(*owner, panel))
 
 
 def _without_wild_starts(scores: pd.DataFrame, column: str) -> pd.Series:

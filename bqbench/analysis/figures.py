@@ -10,6 +10,8 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from bqbench.analysis.ablation import ablation_figure
+from bqbench.analysis.bootstrap import Bootstrap
+from bqbench.analysis.geometry import geometry_figure
 from bqbench.analysis.names import ABLATION_AXES, ablation_name
 from bqbench.analysis.overview import integrands_figure, nodes_figure
 from bqbench.analysis.style import SETTINGS
@@ -21,7 +23,11 @@ _METADATA: dict[str, Any] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"
 
 
 def all_figures(
-    scores: pd.DataFrame, nodes: pd.DataFrame, manifest: dict[str, Any]
+    scores: pd.DataFrame,
+    runs: pd.DataFrame | None,
+    nodes: pd.DataFrame,
+    manifest: dict[str, Any],
+    bootstrap: Bootstrap | None = None,
 ) -> Iterator[tuple[str, Figure]]:
     """Each figure with its file name, less the suffix."""
     config = manifest["config"]
@@ -32,8 +38,10 @@ def all_figures(
         for family in (entry["label"] for entry in config["families"]):
             for axis in ABLATION_AXES:
                 title = f"{family} by {axis} ({study})"
-                figure = ablation_figure(scores[scores["family"] == family], config, axis, title)
+                figure = ablation_figure(scores[scores["family"] == family], config, axis, title, bootstrap)
                 yield ablation_name(family, axis), figure
+        if runs is not None:
+            yield "geometry", geometry_figure(runs, config, f"How evenly the nodes lie ({study})")
         yield "integrands", integrands_figure(config, f"Example integrands ({study})")
         if len(nodes):
             yield "nodes", nodes_figure(nodes, config, f"Nodes for the first integrand ({study})")

@@ -6,7 +6,8 @@ from bqbench.text import file_stem
 
 FORMATS = ("png", "pdf", "svg")
 ABLATION_AXES = ("sampler", "kernel")
-OVERVIEWS = ("integrands", "nodes")
+OVERVIEWS = ("geometry", "integrands", "nodes")
+REPORT = "report.html"
 
 
 def ablation_name(family: str, axis: str) -> str:
@@ -18,7 +19,7 @@ def derived_files(config: dict[str, Any]) -> list[str]:
     ablations = [
         ablation_name(family["label"], axis) for family in config["families"] for axis in ABLATION_AXES
     ]
-    return [f"figures/{name}.{suffix}" for name in (*ablations, *OVERVIEWS) for suffix in FORMATS]
+    return [REPORT] + [f"figures/{name}.{suffix}" for name in (*ablations, *OVERVIEWS) for suffix in FORMATS]
 
 
 def axis_labels(config: dict[str, Any]) -> dict[str, list[str]]:

@@ -1,5 +1,6 @@
 """The look of every figure."""
 
+import hashlib
 import textwrap
 from collections.abc import Iterable, Sequence
 from itertools import count
@@ -27,6 +28,7 @@ SETTINGS: Any = {
     "lines.markersize": 3,
     "legend.frameon": False,
     "pdf.fonttype": 42,
+    "svg.fonttype": "none",
     "svg.hashsalt": "bqbench",
 }
 
@@ -73,6 +75,7 @@ def panels(
     rows: int, columns: int, title: str, row_height: float = 1.75, **sharing: Any
 ) -> tuple[Figure, Any]:
     figure = Figure(figsize=(WIDTH, 1.0 + row_height * max(rows, 1.3)), layout="constrained")
+    figure.set_label(hashlib.sha256(title.encode()).hexdigest()[:8])
     figure.suptitle(textwrap.fill(title, 90), parse_math=False, fontsize=10)
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
@@ -115,6 +118,12 @@ def draw_curve(panel: Axes, budgets: ArrayLike, heights: ArrayLike, style: dict[
     )
     marked = np.isin(np.arange(len(place)), spread) | missing[:-2] | missing[2:]
     return panel.plot(budgets, heights, markevery=marked.tolist(), **style)[0]
+
+
+def line_id(axis: str, index: int, panel: Axes) -> str:
+    """An SVG id by which the report finds all that belongs to one label on an axis."""
+    unique = (panel.figure.get_label(), panel.figure.axes.index(panel), len(panel.get_children()))
+    return "-".join(map(str, (axis, index, *unique)))
 
 
 def say_empty(panel: Axes, message: str) -> None:

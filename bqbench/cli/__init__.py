@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from bqbench import __version__
-from bqbench.cli import analyse, catalogue, study
+from bqbench.cli import analyse, catalogue, judge, study
 from bqbench.cli.terminal import guarded
 
 app = typer.Typer(
@@ -32,8 +32,7 @@ def _options(
 ) -> None: ...
 
 
-app.command()(guarded(study.run))
-app.command()(guarded(analyse.plot))
-app.command()(guarded(analyse.scores))
+for verb in (study.run, analyse.plot, analyse.scores, judge.claims, judge.rates, judge.report, judge.check):
+    app.command()(guarded(verb))
 app.command("list")(guarded(catalogue.list_parts))
 app.command()(guarded(catalogue.init))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bqbench.cli.terminal import note, say, say_table
+from bqbench.errors import InputError
 from bqbench.text import spreadsheet_text
 
 if TYPE_CHECKING:
@@ -34,11 +35,12 @@ def plot(
     """Draw the figures into DIR/figures."""
     from bqbench.analysis.figures import all_figures, save_figure
     from bqbench.study.files import replacing
-    from bqbench.study.results import example_nodes
+    from bqbench.study.results import example_nodes, has_runs
     from bqbench.study.schema import FIGURES
 
     results = open_results(folder)
-    for name, figure in all_figures(results.scores, example_nodes(results), results.manifest):
+    runs = results.runs if has_runs(results) else None
+    for name, figure in all_figures(results.scores, runs, example_nodes(results), results.manifest):
         path = results.path / FIGURES / f"{name}.{format}"
         with replacing(path) as temporary:
             save_figure(figure, temporary, format)
@@ -48,12 +50,19 @@ def plot(
 def scores(
     folder: Folder = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX tables of the largest budget.")] = False,
 ) -> None:
     """Print the score table."""
+    from bqbench.analysis.latex import latex_tables
     from bqbench.analysis.scores import CELL
 
-    table = open_results(folder).scores
-    if csv:
+    if csv and latex:
+        raise InputError("choose one of --csv and --latex")
+    results = open_results(folder)
+    table = results.scores
+    if latex:
+        say(latex_tables(table, " (partial results)" if results.partial else ""))
+    elif csv:
         inert = table.assign(**{name: table[name].map(spreadsheet_text) for name in CELL})
         inert.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:

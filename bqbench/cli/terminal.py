@@ -1,7 +1,6 @@
 """Results go to standard output, all else to standard error, and users' text is never markup."""
 
 import functools
-import math
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import typer
 
 from bqbench.errors import InputError
-from bqbench.text import printable
+from bqbench.text import format_number, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -40,13 +39,13 @@ def guarded(verb: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int | None = None) -> None:
     """Aligned columns, numbers to the right. No cell is ever cut or wrapped, so a pipe gets it whole."""
     from rich.cells import cell_len
 
     rows = list(rows)
     numeric = [any(isinstance(row[at], int | float) for row in rows) for at in range(len(header))]
-    lines = [list(header), *([_cell(value) for value in row] for row in rows)]
+    lines = [list(header), *([_cell(value, decimals) for value in row] for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         padding = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
@@ -57,13 +56,5 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         say("  ".join(cells).rstrip())
 
 
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return (
-            "-"
-            if math.isnan(value)
-            else f"{value:.2e}"
-            if not 0.1 <= abs(value) < 1000 and value
-            else f"{value:.2f}"
-        )
-    return printable(str(value))
+def _cell(value: object, decimals: int | None) -> str:
+    return format_number(value, decimals) if isinstance(value, float) else printable(str(value))

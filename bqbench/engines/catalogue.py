@@ -43,7 +43,7 @@ class Engine:
     name: str
     summary: str
     packages: tuple[str, ...]  # whose versions bear on the numbers
-    batch_size: Callable[[int], int]  # integrands in one task, by the largest budget
+    batch_size: Callable[[int, bool], int]  # integrands in a task, by its budget and if they share nodes
     lacks: Callable[[object], list[str]]  # what it cannot do, of what a config entry asks
 
     def load(self) -> Numerics:
@@ -76,15 +76,15 @@ ENGINES = {
         "emukit",
         "EmuKit and GPy with the survey's settings: the reference.",
         packages=("numpy", "scipy", "GPy", "paramz", "emukit"),
-        batch_size=lambda n: 1,
+        batch_size=lambda n, shared: 1,
         lacks=_emukit_lacks,
     ),
     "native": Engine(
         "native",
         "bqbench's own mathematics: fast, and sound where the stock numerics fail.",
         packages=("numpy", "scipy"),
-        # As many as keep a task's matrices, some sixty for each integrand, near 100 MB.
-        batch_size=lambda n: min(max(250_000 // n**2, 1), 100),
+        # As many as keep a task near 100 MB. An integrand with its own nodes needs its own scan.
+        batch_size=lambda n, shared: min(max((4_500_000 if shared else 250_000) // n**2, 1), 100),
         lacks=lambda entry: [],
     ),
 }

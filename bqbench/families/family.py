@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from bqbench.seeds import derive_seed
 @dataclass(frozen=True)
 class Family(Part):
     """Integrands that differ only in randomly drawn parameters."""
+
+    is_smooth: ClassVar[bool] = False  # whether the integrands lie in every Sobolev space
 
     @property
     def measure(self) -> Measure:

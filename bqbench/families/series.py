@@ -46,6 +46,7 @@ class Fourier(Series):
     terms: Terms = 25
     period: Positive = 5.0
     coefficient_variance: Positive | None = None
+    is_smooth = True
 
     def __post_init__(self) -> None:
         if self.coefficient_variance is None:

@@ -11,6 +11,11 @@ from bqbench.registry import Part, Registry
 class Sampler(Part):
     """A way to choose nodes."""
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether all the integrands of a study get the same nodes."""
+        return False
+
 
 SAMPLERS = Registry[Sampler]("sampler")
 
@@ -29,7 +34,6 @@ class Design(Sampler):
 
     @property
     def is_shared(self) -> bool:
-        """Whether all the integrands of a study get the same nodes."""
         return True
 
 

@@ -57,7 +57,7 @@ class Plan:
         for index in np.flatnonzero(marks.any(axis=1)).tolist():
             alike[tuple(budgets[marks[index]].tolist())].append(index)
         for wanted, integrands in alike.items():
-            size = ENGINES[config.engine].batch_size(wanted[-1])
+            size = ENGINES[config.engine].batch_size(wanted[-1], method.sampler.is_shared)
             for start in range(0, len(integrands), size):
                 batch = tuple(integrands[start : start + size])
                 yield Task(cell.key, config.engine, config.seed, problems.family, method, batch, wanted)

@@ -1,0 +1,157 @@
+"""Rewrite the tables in docs/findings.md from results.
+
+Usage: python scripts/findings.py [TABLE ...]
+
+The EmuKit side is the committed reference. Native studies are run into results/, or resumed there.
+"""
+
+import re
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bqbench as bq
+from bqbench.analysis.bootstrap import Bootstrap, interval
+from bqbench.analysis.claims import KERNELS, kink, typical
+from bqbench.analysis.geometry import geometry_table
+from bqbench.analysis.rates import rate_table
+from bqbench.analysis.verdicts import judge_all
+
+ROOT = Path(__file__).parents[1]
+PAGE = ROOT / "docs/findings.md"
+
+
+@cache
+def study(name):
+    if name == "paper":
+        return bq.load(ROOT / "results/reference/paper")
+    return bq.run(name.removesuffix("-native"), engine="native", out=ROOT / "results" / name)
+
+
+@cache
+def resampled(name):
+    return Bootstrap(study(name).runs, study(name).manifest["config"])
+
+
+@cache
+def verdicts(name):
+    return judge_all(resampled(name))
+
+
+def markdown(table):
+    table = table.rename_axis(columns=None).reset_index()
+    rows = [map(str, table.columns), ["---"] * table.shape[1], *(map(str, row) for row in table.to_numpy())]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+def level(name, cell, score, budgets):
+    return typical(resampled(name).draws(cell, score, list(budgets)).T)
+
+
+def with_interval(draws, style):
+    return "{0:{3}} [{1:{3}}, {2:{3}}]".format(draws[0], *interval(draws), style)
+
+
+def geometric_mean(scores):
+    return np.exp(np.log(scores).mean())
+
+
+def claims():
+    rows = [
+        (stock.id, stock.family, stock.claim, *(f"{v.verdict} {v.figures}".strip() for v in (stock, ours)))
+        for stock, ours in zip(verdicts("paper"), verdicts("paper-native"), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["", "On", "Claim", "emukit", "native"]).set_index("")
+
+
+def broken():
+    rows = [
+        (verdict.id, study(name).manifest["engine"], "; ".join(verdict.cells))
+        for name in ("paper", "paper-native")
+        for verdict in verdicts(name)
+        if verdict.verdict == "fails"
+    ]
+    return pd.DataFrame(rows, columns=["Claim", "Engine", "Conditions that are broken (ratio)"]).set_index(
+        "Claim"
+    )
+
+
+def nugget():
+    labels = [entry["label"] for entry in study("nugget").manifest["config"]["inference"]]
+    columns = {
+        f"Error score, N = {span[0]}..{span[-1]}": [
+            with_interval(level("nugget", ("fourier", "se", "legendre", label), "error", span), ".1e")
+            for label in labels
+        ]
+        for span in (range(21, 31), range(41, 51))
+    }
+    verdict = verdicts("nugget")[8]
+    table = pd.DataFrame(columns, index=pd.Index(labels, name="Nugget / σ²"))
+    table.loc["Claim 9"] = [f"{verdict.verdict} {verdict.figures}", ""]
+    return table
+
+
+def kinks():
+    def ratios(sampler):
+        def pooled(span):
+            return typical(
+                level("kink", ("fourier", kernel, sampler, "default"), "calibration", span)
+                for kernel in KERNELS
+            )
+
+        steps = [pooled([n]) / pooled([n + 1]) for n in (18, 19, 20)]
+        return [with_interval(ratio, ".2f") for ratio in (kink(pooled)[0], *steps)]
+
+    columns = ["17..19 over 12..14", "18 over 19", "19 over 20", "20 over 21"]
+    rows = {sampler: ratios(sampler) for sampler in ("random", "random-each")}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("Sampler")
+
+
+def rates():
+    table = rate_table(resampled("rates"))
+    table["text"] = [f"{row.slope:.2f} [{row.lower:.2f}, {row.upper:.2f}]" for row in table.itertuples()]
+    wide = table.pivot_table("text", ["family", "kernel"], "sampler", "first", sort=False)
+    guaranteed = table.groupby(["family", "kernel"])["guaranteed"].max()
+    return wide.assign(guaranteed=guaranteed.map("{:g}".format).replace("nan", "none"))
+
+
+def geometry():
+    table = (
+        geometry_table(study("paper").runs)
+        .query("family == 'brownian_paths' and n == 50")
+        .set_index("sampler")
+    )
+    return table[["fill_distance", "mesh_ratio"]].map("{:.3g}".format)
+
+
+def auto():
+    scores, by = study("auto").scores, ["family", "sampler"]
+    errors = scores.pivot_table("error_score", [*by, "n"], "kernel", sort=False)
+    levels = errors.groupby(by, sort=False).agg(geometric_mean)
+    ratio, each = (table["auto"] / table[list(KERNELS)].min(axis=1) for table in (levels, errors))
+
+    def coverage(condition):
+        return scores.query(condition).groupby(by)["coverage"].mean().map("{:.1%}".format)
+
+    return pd.DataFrame(
+        {
+            "Error over the best kernel's": ratio.map("{:.2f}".format),
+            "At the worst N": each.groupby(by).max().map("{:.2f}".format),
+            "Coverage": coverage("kernel == 'auto'"),
+            "Coverage, N ≤ 30": coverage("kernel == 'auto' and n <= 30"),
+            "Coverage of se": coverage("kernel == 'se'"),
+        }
+    ).loc[ratio.index]
+
+
+TABLES = {table.__name__: table for table in (claims, broken, nugget, kinks, rates, geometry, auto)}
+
+if __name__ == "__main__":
+    page = PAGE.read_text(encoding="utf-8")
+    for name in sys.argv[1:] or TABLES:
+        before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->)(.*?)(?=<!-- end -->)", page, maxsplit=1)
+        page = f"{before}\n{markdown(TABLES[name]())}\n{after}"
+    PAGE.write_text(page, encoding="utf-8")
