@@ -9,18 +9,28 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bqbench.errors import InputError
+    from bqbench.families.family import Family
     from bqbench.integration.front import integrate, integrate_data
     from bqbench.integration.integral import Integral
-    from bqbench.quadrature.measures import Uniform
+    from bqbench.quadrature.kernels import Kernel
+    from bqbench.quadrature.measures import Gaussian, Uniform
+    from bqbench.quadrature.samplers import Design
     from bqbench.study.results import Results, load
     from bqbench.study.runner import run
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Integral", "Results", "Uniform", "integrate", "integrate_data", "load", "run"]
+__all__ = [
+    "Design", "Family", "Gaussian", "InputError", "Integral", "Kernel", "Results", "Uniform",
+    "integrate", "integrate_data", "load", "run",
+]  # fmt: skip
 
 _HOMES = {
+    "Design": "quadrature.samplers",
+    "Family": "families.family",
+    "Gaussian": "quadrature.measures",
     "InputError": "errors",
     "Integral": "integration.integral",
+    "Kernel": "quadrature.kernels",
     "Results": "study.results",
     "Uniform": "quadrature.measures",
     "integrate": "integration.front",

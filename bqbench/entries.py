@@ -9,16 +9,21 @@ from typing import Any, TypeVar
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from bqbench.errors import Faults, InputError
-from bqbench.parts import KERNELS
+from bqbench.parts import KERNELS, SAMPLERS
+from bqbench.quadrature.kernels import Kernel
 from bqbench.quadrature.model import Model
+from bqbench.quadrature.samplers import Design
 from bqbench.registry import P, Registry
 from bqbench.text import brief, match, squash
+from bqbench.usercode import UserCode
 
 T = TypeVar("T")
 
 
 def build(registry: Registry[P], entry: Any, others: Iterable[str] = ()) -> P:
     """The part that `entry` names. Keys in `others` belong to the caller and are passed over."""
+    if isinstance(entry, registry.base):
+        return entry
     entry = as_mapping(entry)
     name = pick(entry, ["name"]).get("name")
     if not isinstance(name, str):
@@ -28,6 +33,8 @@ def build(registry: Registry[P], entry: Any, others: Iterable[str] = ()) -> P:
 
 def build_model(entry: Any, others: Iterable[str] = ()) -> Model:
     """A kernel entry holds the kernel's own parameters and the model's options side by side."""
+    if isinstance(entry, Kernel):
+        return Model(entry)
     entry = as_mapping(entry)
     options = [field.name for field in dataclasses.fields(Model) if field.name != "kernel"]
     faults = Faults()
@@ -65,11 +72,16 @@ def read_fields(cls: Any, entry: Any, others: Iterable[str] = ()) -> dict[str, A
 
 def convert(value: Any, hint: Any) -> Any:
     """`value` as the type `hint`."""
+    for kind in (hint, *typing.get_args(hint)) if value is not None else ():
+        if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+            return _nested(value, kind)
     if hasattr(value, "tolist"):
         value = value.tolist()
     words = _literal_words(hint)
     if isinstance(value, str):
         value = next((word for word in words if squash(word) == squash(value)), value)
+    if value is None and type(None) in typing.get_args(hint):
+        return None
     if isinstance(value, bool) and hint is not Any and bool not in (hint, *typing.get_args(hint)):
         raise InputError(f"{value} is not a valid value here")
     try:
@@ -79,6 +91,20 @@ def convert(value: Any, hint: Any) -> Any:
             match(value, words, "value")
         reason = max(error.errors(), key=lambda found: len(found["loc"]))["msg"]
         raise InputError(f"{reason.removeprefix('Input ')}, got {brief(value)}") from None
+
+
+def _nested(value: Any, kind: type) -> Any:
+    if kind is UserCode:
+        code = UserCode.read(value)
+        if not callable(code.load()):
+            raise InputError(f"{code.reference} is not a function")
+        return code
+    if kind is Design:
+        design = build(SAMPLERS, value)
+        if not isinstance(design, Design):
+            raise InputError(f"{design.name} is an active sampler; a design is needed here")
+        return design
+    return construct(kind, value)
 
 
 def pick(entry: Mapping[Any, Any], names: Iterable[str]) -> dict[str, Any]:

@@ -15,6 +15,14 @@ class UnavailableError(InputError):
     """Parts that are each valid do not go together. A study records the run as skipped."""
 
 
+class NodeError(InputError):
+    """Something is wrong with the nodes at `indices` of those given."""
+
+    def __init__(self, message: str, *indices: int) -> None:
+        super().__init__(message)
+        self.indices = indices
+
+
 class StorageError(InputError):
     """A results folder cannot be read or written."""
 

@@ -48,7 +48,13 @@ def match(word: object, names: Iterable[str], what: str) -> str:
     if spelling in known:
         return known[spelling]
     close = difflib.get_close_matches(spelling[:100], known, n=1)
-    hint = f"did you mean '{known[close[0]]}'?" if close else f"choose from {', '.join(known.values())}"
+    hint = (
+        f"did you mean '{known[close[0]]}'?"
+        if close
+        else f"choose from {', '.join(known.values())}"
+        if known
+        else "there are none"
+    )
     raise InputError(f"unknown {what} {brief(word)}; {hint}")
 
 

@@ -22,7 +22,8 @@ def bare(count):
     from threadpoolctl import threadpool_limits
 
     from bqbench.families.series import BrownianPaths, Fourier
-    from bqbench.quadrature.designs import LatinHypercube, Legendre, Random, Sobol
+    from bqbench.quadrature.designs import LatinHypercube, Random, Sobol
+    from bqbench.quadrature.grids import Legendre
     from bqbench.seeds import derive_seed
 
     threadpool_limits(1)
@@ -87,3 +88,4 @@ if __name__ == "__main__":
     print(f"{2000 * count} runs\nbare EmuKit: {direct}\n--jobs 1:    {one}\n--jobs 2:    {two}")
     print(f"the runner adds {one.cpu / direct.cpu - 1:.1%} CPU time")
     print(f"two workers are {one.wall / two.wall:.2f} times as fast as one")
+    print(f"they keep {two.cpu / two.wall:.2f} cores busy")

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from bqbench.analysis.bootstrap import Bootstrap, interval
-from bqbench.analysis.names import axis_labels
+from bqbench.analysis.names import axis_labels, baseline_labels
 from bqbench.analysis.scores import CELL, METHOD, SCORED
 from bqbench.analysis.style import (
     add_legend,
+    baseline_styles,
     budget_axis,
     draw_curve,
     line_id,
@@ -34,7 +35,9 @@ def ablation_figure(
     others = [name for name in METHOD if name != axis]
     rows = list(product(*(labels[name] for name in others)))
     styles = line_styles(axis, labels[axis])
+    baselines = baseline_styles(baseline_labels(config))
     curves = dict(list(scores.groupby([*others, axis], sort=False)))
+    plain = dict(list(scores[scores["kernel"].isin(baselines)].groupby("kernel")))
 
     figure, grid = panels(len(rows), 2, title, sharex=True, sharey="col")
     for row, pair in zip(rows, grid, strict=True):
@@ -50,6 +53,9 @@ def ablation_figure(
             for index, (label, style) in enumerate(styles.items()):
                 if (*row, label) in curves:
                     _draw(panel, curves[(*row, label)], score, style, (axis, index), bootstrap)
+            for index, (label, style) in enumerate(baselines.items()):
+                if label in plain:
+                    _draw(panel, plain[label], score, style, ("baseline", index), bootstrap)
             if not any(np.isfinite(line.get_ydata()).any() for line in panel.lines if line.get_gid()):
                 say_empty(panel, "no scores to show")
     for panel, score in zip(grid[-1], SCORED, strict=True):
@@ -59,7 +65,8 @@ def ablation_figure(
         log_axis(panel, [*in_view, *([CALIBRATED] if score == "calibration" else [])])
     for panel in grid.flat:
         _mark_off_scale(panel)
-    add_legend(figure, [Line2D([], [], **style) for style in styles.values()], list(styles))
+    every = styles | baselines
+    add_legend(figure, [Line2D([], [], **style) for style in every.values()], list(every))
     return figure
 
 

@@ -12,7 +12,13 @@ SURVEY_BUDGETS = {"fourier": 30, "brownian_paths": 50}
 SETTLED = 10  # the survey reads its curves from this N on
 LATE = 10  # a level is taken over this many of the largest budgets
 
-_SURVEY_SETTINGS = {"shared": True, "initial_n": 5}
+_SURVEY_SETTINGS = {
+    "shared": True,
+    "scramble": False,
+    "initial": {"name": "random", "shared": True},
+    "initial_n": 5,
+    "batch": 1,
+}
 
 
 class NotTestedError(Exception):

@@ -42,7 +42,7 @@ def all_figures(
                 yield ablation_name(family, axis), figure
         if runs is not None:
             yield "geometry", geometry_figure(runs, config, f"How evenly the nodes lie ({study})")
-        yield "integrands", integrands_figure(config, f"Example integrands ({study})")
+        yield "integrands", integrands_figure(nodes, config, f"Example integrands ({study})")
         if len(nodes):
             yield "nodes", nodes_figure(nodes, config, f"Nodes for the first integrand ({study})")
 

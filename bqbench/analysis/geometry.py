@@ -30,6 +30,7 @@ def geometry_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 def geometry_figure(runs: pd.DataFrame, config: dict[str, Any], title: str) -> Figure:
     table, styles = geometry_table(runs), line_styles("sampler", axis_labels(config)["sampler"])
+    table = table[table["sampler"].isin(styles)]
     figure, grid = panels(len(config["families"]), 2, title, row_height=2.1)
     for family, pair in zip(config["families"], grid, strict=True):
         pair[0].set_title(family["label"], parse_math=False, fontweight="bold")

@@ -26,3 +26,8 @@ def axis_labels(config: dict[str, Any]) -> dict[str, list[str]]:
     """The labels along each axis of the taxonomy, by the column that holds them."""
     keys = {"kernel": "kernels", "sampler": "samplers", "inference": "inference"}
     return {column: [entry["label"] for entry in config[key]] for column, key in keys.items()}
+
+
+def baseline_labels(config: dict[str, Any]) -> list[str]:
+    """A baseline's rows have its label as both their kernel and their sampler."""
+    return [entry["label"] for entry in config.get("baselines", [])]

@@ -16,13 +16,15 @@ OCTAVES = 3  # the slope is fitted over this many doublings below the largest bu
 COLUMNS = [*CELL, "n_from", "n_to", "slope", "lower", "upper", "guaranteed", "theorem"]
 
 # On a line these have a fill distance of order 1/N, which is all the theorem needs of f in the RKHS.
-_FILLING = ("lhs", "sobol", "legendre")
+_FILLING = ("lhs", "sobol", "legendre", "grid", "halton", "lattice", "clenshaw_curtis")
 
 
 def rate_table(bootstrap: Bootstrap) -> pd.DataFrame:
     """The least-squares slope of log error score against log N, for each cell with three budgets or more."""
     config, rows = bootstrap.config, []
-    for entries in product(*(config[axis] for axis in ("families", "kernels", "samplers", "inference"))):
+    methods = list(product(config["kernels"], config["samplers"], config["inference"]))
+    methods += [(entry, entry, {"label": "default"}) for entry in config.get("baselines", [])]
+    for entries in ((family, *method) for family in config["families"] for method in methods):
         cell = tuple(entry["label"] for entry in entries)
         budgets = bootstrap.budgets(cell)
         budgets = [n for n in budgets if n >= max(SMALLEST_BUDGET, budgets[-1] / 2**OCTAVES)]

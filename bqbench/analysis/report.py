@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from bqbench.analysis.bootstrap import Bootstrap
 from bqbench.analysis.evidence import SETTLED
 from bqbench.analysis.figures import all_figures, save_figure
-from bqbench.analysis.names import axis_labels
+from bqbench.analysis.names import axis_labels, baseline_labels
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.scores import CELL, at_largest_budget
-from bqbench.analysis.style import line_styles
+from bqbench.analysis.style import baseline_styles, line_styles
 from bqbench.analysis.verdicts import judge_all
 from bqbench.text import format_number
 
@@ -42,7 +42,8 @@ def report_html(
         statuses=runs["status"].value_counts().to_dict(),
         styles={
             axis: line_styles(axis, labels) for axis, labels in axis_labels(config).items() if len(labels) > 1
-        },
+        }
+        | ({"baseline": baseline_styles(baseline_labels(config))} if baseline_labels(config) else {}),
         figures={
             name: _inline(figure) for name, figure in all_figures(scores, runs, nodes, manifest, bootstrap)
         },

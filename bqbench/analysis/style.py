@@ -3,7 +3,7 @@
 import hashlib
 import textwrap
 from collections.abc import Iterable, Sequence
-from itertools import count
+from itertools import count, cycle
 from typing import Any
 
 import numpy as np
@@ -71,12 +71,26 @@ def line_styles(axis: str, labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     }
 
 
+def baseline_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Grey, so that they stay behind the methods under study."""
+    dashes = cycle(["--", ":", "-.", (0, (6, 1.5, 1, 1.5, 1, 1.5))])
+    return {
+        label: {"color": "#666666", "linestyle": dash, "marker": marker, "zorder": 1.9}
+        for label, dash, marker in zip(labels, dashes, cycle("x+1|2"), strict=False)
+    }
+
+
+def blank_figure(height: float, title: str) -> Figure:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure.set_label(hashlib.sha256(title.encode()).hexdigest()[:8])
+    figure.suptitle(textwrap.fill(title, 90), parse_math=False, fontsize=10)
+    return figure
+
+
 def panels(
     rows: int, columns: int, title: str, row_height: float = 1.75, **sharing: Any
 ) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(WIDTH, 1.0 + row_height * max(rows, 1.3)), layout="constrained")
-    figure.set_label(hashlib.sha256(title.encode()).hexdigest()[:8])
-    figure.suptitle(textwrap.fill(title, 90), parse_math=False, fontsize=10)
+    figure = blank_figure(1.0 + row_height * max(rows, 1.3), title)
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from bqbench import __version__
-from bqbench.cli import analyse, catalogue, judge, study
+from bqbench.cli import analyse, catalogue, integrate, judge, study
 from bqbench.cli.terminal import guarded
 
 app = typer.Typer(
@@ -34,5 +34,6 @@ def _options(
 
 for verb in (study.run, analyse.plot, analyse.scores, judge.claims, judge.rates, judge.report, judge.check):
     app.command()(guarded(verb))
+app.command(cls=integrate.WithPairs)(guarded(integrate.integrate))
 app.command("list")(guarded(catalogue.list_parts))
 app.command()(guarded(catalogue.init))

@@ -32,9 +32,9 @@ families:
 
 
 def list_parts() -> None:
-    """Show the presets, engines, kernels, samplers and families."""
+    """Show the presets, engines, kernels, samplers, baselines and families."""
     from bqbench.engines.catalogue import ENGINES
-    from bqbench.parts import FAMILIES, KERNELS, SAMPLERS
+    from bqbench.parts import REGISTRIES
     from bqbench.quadrature.model import Inference, Model
     from bqbench.study.presets import presets
 
@@ -45,12 +45,14 @@ def list_parts() -> None:
         "Presets": [(name, line.removeprefix("# ")) for name, line in summaries.items()],
         "Engines": [(name, engine.summary) for name, engine in ENGINES.items()],
     }
-    for title, registry in (("Kernels", KERNELS), ("Samplers", SAMPLERS), ("Families", FAMILIES)):
+    for axis, registry in REGISTRIES.items():
+        title = axis.title()
         sections[title] = []
         for name, cls in registry.classes.items():
             sections[title].append((name, (cls.__doc__ or "").partition("\n")[0]))
             if parameters := _parameters(cls):
                 sections[title].append(("", f"  takes {parameters}"))
+        sections[title] += [(name, f"Installed from {place}") for name, place in registry.plugins.items()]
     sections["Options"] = [("any kernel", _parameters(Model)), ("inference", _parameters(Inference))]
     for title, rows in sections.items():
         say_table([title, ""], [(f"  {name}", summary) for name, summary in rows])

@@ -60,6 +60,10 @@ def check(
         Path | None, typer.Option(metavar="OTHER", help="Compare with these results instead.")
     ] = None,
     sample: Annotated[int, typer.Option(min=1, help="About how many runs to recompute.")] = 500,
+    user_code: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Run the study's own code too, found from this folder."),
+    ] = None,
     jobs: Jobs = None,
 ) -> None:
     """Recompute a sample of the runs, or compare two result sets. Exits with 1 on drift."""
@@ -68,7 +72,7 @@ def check(
     results = open_results(folder)
     if against is None:
         note(f"Recomputing a sample of {results.path} on the {results.manifest['engine']} engine")
-        comparison = check_sample(results, sample, jobs)
+        comparison = check_sample(results, sample, jobs, user_code)
     else:
         comparison = check_against(results, open_results(against))
     for line in comparison.summary:

@@ -59,8 +59,9 @@ def _say_grid(config: "Config", folder: Path, done: int) -> None:
     from bqbench.study.budgets import format_budgets
 
     say(f"{config.name}: engine {config.engine}, seed {config.seed}, results in {folder}")
-    for axis in ("kernels", "samplers", "inference"):
-        say(f"  {axis:10} {', '.join(getattr(config, axis))}")
+    for axis in ("kernels", "samplers", "inference", "baselines"):
+        if labels := getattr(config, axis):
+            say(f"  {axis:10} {', '.join(labels)}")
     for label, problems in config.families.items():
         say(f"  family     {label}: {problems.count} integrands, budgets {format_budgets(problems.budgets)}")
     say(f"{config.run_count:,} runs: {done:,} done, {config.run_count - done:,} to do")

@@ -1,14 +1,14 @@
 """What each engine can do, known without importing it."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
-from bqbench.quadrature import Array
+from bqbench.quadrature import Array, Evaluate
 from bqbench.quadrature.acquisitions import Acquisition
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.measures import Measure
@@ -32,10 +32,11 @@ class Numerics(Protocol):
         nodes: Array,
         values: Array,
         acquisition: Acquisition,
-        evaluate: Callable[[Array], Array],
+        evaluate: Evaluate,
         seeds: list[int],
+        budgets: Sequence[int],
     ) -> Iterator[Estimates]:
-        """The posteriors for the given data, and then after each node that `acquisition` adds."""
+        """The posteriors at each of the rising `budgets`, as `acquisition` adds to the given data."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,8 @@ _EMUKIT_KERNELS = ("brownian", "matern12", "matern32", "matern52", "se")
 def _emukit_lacks(entry: object) -> list[str]:
     if isinstance(entry, Model) and entry.kernel.name not in _EMUKIT_KERNELS:
         return [f"the kernel '{entry.kernel.name}'"]
+    if isinstance(entry, Acquisition) and entry.name not in ("ivr", "mi", "us"):
+        return [f"the sampler '{entry.name}'"]
     return [f"the option '{key}'" for key in describe(entry)] if isinstance(entry, Inference) else []
 
 

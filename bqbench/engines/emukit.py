@@ -5,7 +5,7 @@ This is the only module that imports GPy and EmuKit. It takes one integrand at a
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
 from operator import mul
@@ -13,27 +13,34 @@ from typing import Any
 
 import numpy as np
 
-from bqbench.quadrature import Array
+from bqbench.errors import UnavailableError
+from bqbench.quadrature import Array, Evaluate
 from bqbench.quadrature.acquisitions import Acquisition
 from bqbench.quadrature.estimates import Estimates
-from bqbench.quadrature.measures import Measure
+from bqbench.quadrature.measures import Gaussian, Measure, Uniform
 from bqbench.quadrature.model import Inference, Model
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # GPy's import leaves files open and uses deprecated names
     import GPy
     from emukit.core.loop import UserFunctionResult
+    from emukit.core.loop.candidate_point_calculators import GreedyBatchPointCalculator
     from emukit.model_wrappers import gpy_quadrature_wrappers as wrappers
-    from emukit.quadrature.acquisitions import IntegralVarianceReduction
+    from emukit.quadrature.acquisitions import (
+        IntegralVarianceReduction,
+        MutualInformation,
+        UncertaintySampling,
+    )
     from emukit.quadrature.kernels import QuadratureProductBrownianLebesgueMeasure
     from emukit.quadrature.loop import VanillaBayesianQuadratureLoop
-    from emukit.quadrature.measures import LebesgueMeasure
+    from emukit.quadrature.measures import GaussianMeasure, LebesgueMeasure
     from emukit.quadrature.methods import VanillaBayesianQuadrature
 
 FIXED_NUGGET = 1e-10 + 1e-8  # EmuKit's and GPy's
 # Below this fraction of the mean node spacing the nodes inform next to none of the domain.
 COLLAPSED = 0.01
 
+_ACQUISITIONS = {"ivr": IntegralVarianceReduction, "mi": MutualInformation, "us": UncertaintySampling}
 _FACTORS = {
     "brownian": GPy.kern.Brownian,
     "matern12": GPy.kern.Exponential,
@@ -55,43 +62,68 @@ def acquire(
     nodes: Array,
     values: Array,
     acquisition: Acquisition,
-    evaluate: Callable[[Array], Array],
+    evaluate: Evaluate,
     seeds: list[int],
+    budgets: Sequence[int],
 ) -> Iterator[Estimates]:
     """The steps of EmuKit's `run_loop`, taken one by one so that the posterior can be read between."""
     stream = np.random.RandomState(seeds[0] % 2**32)
     with _quiet():
         method = _fitted_method(model, measure, nodes, values)
-        loop = VanillaBayesianQuadratureLoop(method, IntegralVarianceReduction(method))
-        estimates = _estimates(method, model, measure)
-    while True:
-        yield estimates
-        with _quiet(), _as_global_state(stream):
-            x = loop.get_next_points()
-        y = evaluate(x[None] / measure.widths)
-        with _quiet():
-            loop.loop_state.update([UserFunctionResult(x[0], y[0])])
-            for updater in loop.model_updaters:
-                updater.update(loop.loop_state)
-            estimates = _estimates(method, model, measure)
+        loop = _loop(method, acquisition)
+    waiting: list[Any] = []
+    for n in range(nodes.shape[1], budgets[-1] + 1):
+        if n > nodes.shape[1]:
+            if not waiting:
+                with _quiet(), _as_global_state(stream):
+                    x = loop.get_next_points()[: budgets[-1] + 1 - n]
+                waiting = list(map(UserFunctionResult, x, evaluate(x[None] / measure.widths).T))
+            with _quiet():
+                loop.loop_state.update([waiting.pop(0)])
+                for updater in loop.model_updaters:
+                    updater.update(loop.loop_state)
+        if n in budgets:
+            with _quiet():
+                estimates = _estimates(method, model, measure)
+            yield estimates
+
+
+def _loop(method: Any, acquisition: Acquisition) -> Any:
+    score = _ACQUISITIONS[acquisition.name](method)
+    loop = VanillaBayesianQuadratureLoop(method, score)
+    if acquisition.batch > 1:
+        optimiser = loop.candidate_point_calculator.acquisition_optimizer
+        loop.candidate_point_calculator = GreedyBatchPointCalculator(
+            method, score, optimiser, acquisition.batch
+        )
+    return loop
 
 
 def _fitted_method(model: Model, measure: Measure, nodes: Array, values: Array) -> Any:
-    # The box keeps its size but starts at the origin, as GPy's Brownian motion does.
-    x, y = nodes[0] * measure.widths, values[0][:, None]
-    lebesgue = LebesgueMeasure.from_bounds([(0.0, width) for width in measure.widths])
+    # The domain keeps its size but moves to the origin, where GPy's Brownian motion starts.
+    x, y, moved = nodes[0] * measure.widths, values[0][:, None], _moved_measure(model, measure)
     regression = GPy.models.GPRegression(x, y, _gpy_kernel(model, measure.dim))
     if model.kernel.name == "brownian":
         # EmuKit's own choice in one dimension raises a TypeError on NumPy 2; its product class works.
-        kernel = QuadratureProductBrownianLebesgueMeasure(
-            wrappers.ProductBrownianGPy(regression.kern), lebesgue
-        )
+        kernel = QuadratureProductBrownianLebesgueMeasure(wrappers.ProductBrownianGPy(regression.kern), moved)
         process = wrappers.BaseGaussianProcessGPy(kernel, regression)
     else:
-        process = wrappers.create_emukit_model_from_gpy_model(regression, measure=lebesgue)
+        process = wrappers.create_emukit_model_from_gpy_model(regression, measure=moved)
     method = VanillaBayesianQuadrature(process, x, y)
     method.optimize()
     return method
+
+
+def _moved_measure(model: Model, measure: Measure) -> Any:
+    if not isinstance(measure, Gaussian):
+        bounds = [(0.0, width) for width in measure.widths]
+        return LebesgueMeasure.from_bounds(bounds, normalized=isinstance(measure, Uniform))
+    if model.kernel.name != "se" or measure.is_correlated:
+        raise UnavailableError(
+            "under a Gaussian, EmuKit has an embedding only for se and a diagonal covariance; "
+            "the native engine has more"
+        )
+    return GaussianMeasure(np.zeros(measure.dim), measure.widths**2)
 
 
 def _gpy_kernel(model: Model, dim: int) -> Any:

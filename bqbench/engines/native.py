@@ -1,13 +1,13 @@
 """bqbench's own mathematics as an engine. It takes many integrands at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 
-from bqbench.quadrature import Array
+from bqbench.quadrature import Array, Evaluate
 from bqbench.quadrature.acquisitions import Acquisition
 from bqbench.quadrature.active import trajectory
 from bqbench.quadrature.estimates import Estimates
+from bqbench.quadrature.fitter import Fitter
 from bqbench.quadrature.measures import Measure
-from bqbench.quadrature.mixture import Fitter
 from bqbench.quadrature.model import Inference, Model
 
 
@@ -22,9 +22,10 @@ def acquire(
     nodes: Array,
     values: Array,
     acquisition: Acquisition,
-    evaluate: Callable[[Array], Array],
+    evaluate: Evaluate,
     seeds: list[int],
+    budgets: Sequence[int],
 ) -> Iterator[Estimates]:
     fitter = Fitter(model, inference, measure, growing=True)
-    for fitted in trajectory(fitter, acquisition, nodes, values, evaluate):
+    for fitted in trajectory(fitter, acquisition, nodes, values, evaluate, seeds, budgets):
         yield fitted.estimates()

@@ -14,8 +14,10 @@ from bqbench.engines.task import Task
 from bqbench.errors import InputError, UnavailableError
 from bqbench.quadrature import Array
 from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature.baselines import Baseline
+from bqbench.quadrature.covariance import bind
 from bqbench.quadrature.estimates import Estimates
-from bqbench.quadrature.samplers import Design
+from bqbench.quadrature.samplers import Design, draw_nodes
 from bqbench.seeds import derive_seed
 
 
@@ -65,7 +67,7 @@ class Batch:
 
     def stretches(self) -> list[tuple[int, ...]]:
         """Budgets that stand or fall together: each alone, except along an active trajectory."""
-        sampler, budgets = self.task.method.sampler, self.task.budgets
+        sampler, budgets = getattr(self.task.method, "sampler", None), self.task.budgets
         start = sampler.initial_n if isinstance(sampler, Acquisition) else np.inf
         trajectory = tuple(n for n in budgets if n >= start)
         return [(n,) for n in budgets if n < start] + ([trajectory] if trajectory else [])
@@ -73,25 +75,25 @@ class Batch:
     def estimates(self, budgets: Sequence[int]) -> Iterator[Estimates]:
         """The posteriors at each budget of one stretch."""
         numerics, method = ENGINES[self.task.engine].load(), self.task.method
+        if isinstance(method, Baseline):
+            yield method.estimate(self._evaluate, budgets[0], self.measure, self._seeds("baseline"))
+            return
+        for kernel in method.model.kernel.members:
+            bind(kernel, self.measure)  # a pair with no embedding is skipped before it costs an evaluation
         sampler, setup = method.sampler, (method.model, method.inference, self.measure)
         if isinstance(sampler, Design):
             yield numerics.infer(*setup, *self._observe(sampler, budgets[0]))
             return
         assert isinstance(sampler, Acquisition)
         start = self._observe(sampler.initial, min(budgets[0], sampler.initial_n))
-        for estimates in numerics.acquire(
-            *setup, *start, sampler, self._evaluate, self._seeds("acquisition")
-        ):
-            n = estimates.values.shape[1]
-            if n in budgets:
-                yield estimates
-            if n == budgets[-1]:
-                return
+        yield from numerics.acquire(
+            *setup, *start, sampler, self._evaluate, self._seeds("acquisition"), budgets
+        )
 
     def _observe(self, design: Design, n: int) -> tuple[Array, Array]:
         """The design and the values on it. Where it extends the last one, only new nodes are evaluated."""
         seeds = [self.task.seed] if design.is_shared else self._seeds("design")
-        nodes = np.stack([design.nodes(n, self.measure, seed) for seed in seeds])
+        nodes = draw_nodes(design, n, self.measure, seeds)
         known = self._known_nodes.shape[1]
         if known >= n or not np.array_equal(nodes[:, :known], self._known_nodes):
             known = 0

@@ -1,8 +1,9 @@
 """The unit of work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from bqbench.families.family import Family
+from bqbench.quadrature.baselines import Baseline
 from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.samplers import Sampler
 
@@ -26,11 +27,15 @@ class Task:
     key: str  # names everything that determines the numbers, but for the integrand and the budget
     engine: str
     seed: int
-    family: Family
-    method: Method
+    family: Family = field(compare=False)
+    method: Method | Baseline = field(compare=False)
     integrands: tuple[int, ...]
     budgets: tuple[int, ...]
 
     @property
     def size(self) -> int:
         return len(self.integrands) * len(self.budgets)
+
+
+def shares_nodes(method: Method | Baseline) -> bool:
+    return isinstance(method, Baseline) or method.sampler.is_shared

@@ -51,4 +51,11 @@ class Family(Part):
         )
 
 
-FAMILIES = Registry[Family]("family")
+class Single(Family):
+    """One integrand. A count above 1 repeats it, which makes sense with designs that are not shared."""
+
+    def draw(self, rng: np.random.Generator) -> None:
+        return None
+
+
+FAMILIES = Registry("family", Family, "bqbench.families")

@@ -3,14 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.errors import InputError
+from bqbench.errors import InputError, NodeError
 from bqbench.quadrature import Array
+from bqbench.quadrature.measures import Measure
 from bqbench.quadrature.values import checked_values, node_name
 from bqbench.text import brief
 
 
-def checked_data(x: ArrayLike, y: ArrayLike, dim: int) -> tuple[Array, Array]:
-    """Nodes (n, dim) and values (n,), with a node that is given twice kept once."""
+def checked_data(x: ArrayLike, y: ArrayLike, measure: Measure) -> tuple[Array, Array]:
+    """Nodes (n, d) and values (n,), with a node that is given twice kept once."""
+    dim = measure.dim
     try:
         if np.iscomplexobj(x):
             raise TypeError
@@ -24,14 +26,17 @@ def checked_data(x: ArrayLike, y: ArrayLike, dim: int) -> tuple[Array, Array]:
     if not np.isfinite(nodes).all():
         index = int(np.argwhere(~np.isfinite(nodes))[0, 0])
         raise InputError(f"the node at index {index}, {node_name(nodes[index])}, is not finite")
+    measure.standardise(nodes)  # refuses a node outside the domain, by its place among those given
     return _distinct(nodes, checked_values(y, nodes))
 
 
 def _distinct(nodes: Array, values: Array) -> tuple[Array, Array]:
     _, first, twin = np.unique(nodes, axis=0, return_index=True, return_inverse=True)
     for index in np.flatnonzero(values != values[first][twin])[:1]:
-        raise InputError(
+        raise NodeError(
             f"the node {node_name(nodes[index])} is given twice, with the values "
-            f"{values[first][twin][index]} and {values[index]}; values that scatter need `noise`"
+            f"{values[first][twin][index]} and {values[index]}; values that scatter need `noise`",
+            int(first[twin[index]]),
+            int(index),
         )
     return nodes[np.sort(first)], values[np.sort(first)]

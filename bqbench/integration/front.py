@@ -8,21 +8,22 @@ from numpy.typing import ArrayLike
 
 from bqbench.entries import build, build_model, construct, convert
 from bqbench.errors import Faults, InputError
+from bqbench.integration.budget import Budget, climb, follow
 from bqbench.integration.data import checked_data
+from bqbench.integration.evaluations import Recorder
 from bqbench.integration.integral import Integral, summarise
 from bqbench.parts import SAMPLERS
 from bqbench.quadrature import Array
 from bqbench.quadrature.acquisitions import Acquisition
-from bqbench.quadrature.active import trajectory
+from bqbench.quadrature.fitter import Fitter, check_dense_size
 from bqbench.quadrature.measures import Box, Measure
-from bqbench.quadrature.mixture import Fitter
+from bqbench.quadrature.mixture import Mixture
 from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.samplers import Design
-from bqbench.quadrature.values import checked_values
-from bqbench.registry import Count, Seed
+from bqbench.registry import Part, Seed
 from bqbench.text import brief
 
-Entry = str | Mapping[str, Any]
+Entry = str | Mapping[str, Any] | Part
 
 
 def integrate(
@@ -30,44 +31,55 @@ def integrate(
     bounds: ArrayLike | None = None,
     *,
     measure: Measure | None = None,
-    n: int,
+    n: int | None = None,
+    abs_tol: float | None = None,
+    rel_tol: float | None = None,
+    max_n: int | None = None,
     kernel: Entry = "auto",
-    sampler: Entry = "legendre",
+    sampler: Entry | None = None,
     seed: int = 0,
     nugget: float | None = None,
 ) -> Integral:
-    """The posterior over ∫ f dx within `bounds`, or over ∫ f dP for a `measure`, from n evaluations.
+    """The posterior over ∫ f dx within `bounds`, or over ∫ f dP for a `measure`.
 
-    f maps points of shape (n, d) to values of shape (n,) or (n, 1). `kernel` and `sampler` take what
-    a config entry takes.
+    f maps points of shape (n, d) to values of shape (n,) or (n, 1). It is evaluated at n nodes, or
+    until both the 99% interval and the estimate's last move are within max(abs_tol, rel_tol·|mean|), or
+    max_n is reached; the result's `converged` says which.
+    `kernel` and `sampler` take what a config entry takes.
+
+    If f raises or is interrupted, the exception's `evaluations` has the nodes and values so far.
     """
     measure, model, inference = _setup(bounds, measure, kernel, nugget=nugget)
     faults = Faults()
     if not callable(f):
         faults.add(("f",), f"expected a function, got {brief(f)}; for values at nodes use integrate_data")
+    with faults.at():
+        budget = construct(Budget, {"n": n, "abs_tol": abs_tol, "rel_tol": rel_tol, "max_n": max_n})
     with faults.at("sampler"):
-        chooser = build(SAMPLERS, sampler, ["label"])
-    with faults.at("n"):
-        n = convert(n, Count)
+        chooser = build(SAMPLERS, _default_sampler(measure, n) if sampler is None else sampler, ["label"])
     with faults.at("seed"):
         seed = convert(seed, Seed)
     faults.raise_any()
+    check_dense_size(budget.most)
+    fitter, recorder = (
+        Fitter(model, inference, measure, isinstance(chooser, Acquisition)),
+        Recorder(f, measure),
+    )
 
-    def evaluate(nodes: Array) -> Array:
-        x = measure.place(nodes[0])
-        return checked_values(f(x.copy()), x)[None]
-
-    if isinstance(chooser, Design):
-        nodes = chooser.nodes(n, measure, seed)[None]
-        fitted = Fitter(model, inference, measure)(nodes, evaluate(nodes))
-    else:
-        assert isinstance(chooser, Acquisition)
-        nodes = chooser.initial.nodes(min(n, chooser.initial_n), measure, seed)[None]
-        fits = trajectory(
-            Fitter(model, inference, measure, growing=True), chooser, nodes, evaluate(nodes), evaluate
-        )
-        fitted = next(fit for fit in fits if fit.values.shape[1] == n)
-    return summarise(fitted, measure.place(fitted.nodes[0]), fitted.values[0])
+    with recorder.kept_on_error():
+        if isinstance(chooser, Acquisition):
+            fits = follow(fitter, chooser, budget, recorder, seed)
+        else:
+            assert isinstance(chooser, Design)
+            fits = climb(fitter, chooser, budget, recorder, seed)
+        history = []
+        for fitted in fits:
+            size = float(np.abs(fitted.values).mean()) * measure.mass
+            history.append(summarise(fitted, *recorder.evaluations))
+            result = budget.judge(history, size)
+            if result.converged:
+                break
+    return result
 
 
 def integrate_data(
@@ -80,11 +92,30 @@ def integrate_data(
     nugget: float | None = None,
 ) -> Integral:
     """As `integrate`, for the values y (n,) of f at the nodes x, of shape (n, d) or, on a line, (n,)."""
-    measure, model, inference = _setup(bounds, measure, kernel, nugget=nugget)
-    nodes, values = checked_data(x, y, measure.dim)
+    return fit_data(x, y, bounds, measure, kernel, nugget=nugget)[0]
+
+
+def fit_data(
+    x: ArrayLike,
+    y: ArrayLike,
+    bounds: ArrayLike | None,
+    measure: Measure | None,
+    kernel: Entry,
+    **options: Any,
+) -> tuple[Integral, Mixture]:
+    measure, model, inference = _setup(bounds, measure, kernel, **options)
+    nodes, values = checked_data(x, y, measure)
     order = np.lexsort(nodes.T[::-1])  # so that the order given has no say in the rounding
     fitted = Fitter(model, inference, measure)(measure.standardise(nodes[order])[None], values[order][None])
-    return summarise(fitted, nodes, values)
+    return summarise(fitted, nodes, values), fitted
+
+
+def _default_sampler(measure: Measure, n: int | None) -> Entry:
+    if measure.dim > 1:
+        return {"name": "sobol", "scramble": True}
+    if isinstance(measure, Box):
+        return "legendre" if n else "clenshaw_curtis"
+    return "hermite" if n else "ivr"
 
 
 def _setup(
@@ -95,9 +126,7 @@ def _setup(
     if bounds is not None:
         measure = Box(bounds)
     if not isinstance(measure, Measure):
-        raise InputError(f"measure must be a bq.Uniform, got {brief(measure)}")
-    if measure.dim != 1:
-        raise InputError("only one-dimensional problems are supported")
+        raise InputError(f"measure must be a bq.Uniform or a bq.Gaussian, got {brief(measure)}")
     faults = Faults()
     with faults.at("kernel"):
         model = build_model(kernel, ["label"])

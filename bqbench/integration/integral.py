@@ -19,6 +19,7 @@ class Integral:
     n: int
     nodes: Array = field(repr=False)  # (n, d)
     values: Array = field(repr=False)  # (n,)
+    converged: bool | None = None  # None if no tolerance was asked for
     message: str = ""  # why not to trust the result, if there is a reason
 
     @property
@@ -37,4 +38,4 @@ def summarise(fitted: Mixture, nodes: Array, values: Array) -> Integral:
     """Of a batch of one."""
     size = float(fitted.unit[0]) * fitted.measure.mass
     mean, std = float(fitted.mean[0]) * size, float(np.sqrt(fitted.variance[0])) * size
-    return Integral(mean, std, len(values), nodes, values, fitted.doubts.get(0, ""))
+    return Integral(mean, std, len(values), nodes, values, message=fitted.doubts.get(0, ""))

@@ -1,28 +1,64 @@
-"""The sequential loop: fit, choose a node, evaluate, and again."""
+"""The sequential loop: fit, choose nodes, evaluate, and again."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bqbench.quadrature import Array
+from bqbench.quadrature import Array, Evaluate
 from bqbench.quadrature.acquisitions import Acquisition
-from bqbench.quadrature.mixture import Fitter, Mixture
-from bqbench.quadrature.node_search import best_on_interval
+from bqbench.quadrature.fitter import Fitter
+from bqbench.quadrature.mixture import Mixture
+from bqbench.quadrature.node_search import best_in_cube, best_on_interval
+from bqbench.seeds import derive_seed
 
 
 def trajectory(
-    fitter: Fitter, acquisition: Acquisition, nodes: Array, values: Array, evaluate: Callable[[Array], Array]
+    fitter: Fitter,
+    acquisition: Acquisition,
+    nodes: Array,
+    values: Array,
+    evaluate: Evaluate,
+    seeds: list[int],
+    budgets: Sequence[int],
 ) -> Iterator[Mixture]:
-    """The fit to the given data, and then after each new node. A batch of integrands moves in step."""
+    """The fit at each of the rising `budgets`, from the given data on. The integrands move in step."""
     nodes = np.broadcast_to(nodes, (len(values), *nodes.shape[1:]))
     while True:
-        fitted = fitter(nodes, values)
-        yield fitted
-        new = next_node(fitted, acquisition)
+        n, fitted = nodes.shape[1], fitter(nodes, values)
+        if n in budgets:
+            yield fitted
+        if n >= budgets[-1]:
+            return
+        new = next_nodes(fitted, acquisition, min(acquisition.batch, budgets[-1] - n), seeds)
         nodes, values = np.concatenate([nodes, new], axis=1), np.hstack([values, evaluate(new)])
+        for within_batch in range(n + 1, nodes.shape[1]):
+            if within_batch in budgets:
+                yield fitter(nodes[:, :within_batch], values[:, :within_batch])
 
 
-def next_node(fitted: Mixture, acquisition: Acquisition) -> Array:
-    """With shape (integrands, 1, d)."""
-    best = best_on_interval(lambda x: acquisition.score(fitted, x[..., None]), fitted.nodes[..., 0])
-    return best[:, None, None]
+def next_nodes(fitted: Mixture, acquisition: Acquisition, count: int, seeds: list[int]) -> Array:
+    """With shape (integrands, count, d). Each is chosen as if those before it had been observed."""
+    chosen = [_best(fitted, acquisition, seeds)]
+    while len(chosen) < count:
+        fitted = fitted.expecting(chosen[-1])
+        chosen.append(_best(fitted, acquisition, seeds))
+    return np.concatenate(chosen, axis=1)
+
+
+def _best(fitted: Mixture, acquisition: Acquisition, seeds: list[int]) -> Array:
+    measure, taken = fitted.measure, fitted.measure.to_cube(fitted.nodes)
+
+    def score(points: Array) -> Array:
+        standard = measure.from_cube(points)
+        reachable = np.isfinite(standard)  # a Gaussian's ends are not
+        if reachable.all():
+            return acquisition.score(fitted, standard)
+        return np.where(
+            reachable.all(axis=-1), acquisition.score(fitted, np.where(reachable, standard, 0)), np.nan
+        )
+
+    if measure.dim == 1:
+        best = best_on_interval(lambda points: score(points[..., None]), taken[..., 0])[:, None]
+    else:
+        best = best_in_cube(score, taken, [derive_seed(seed, taken.shape[1]) for seed in seeds])
+    return measure.from_cube(best[:, None])

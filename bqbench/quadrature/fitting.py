@@ -1,79 +1,84 @@
-"""Choosing the length-scale. Lengths here are in units of the domain's width."""
+"""Finding the top of a surface: by a global scan for one hyperparameter, from several starts for more."""
 
 import numpy as np
 
 from bqbench.quadrature import Array, Indices
-from bqbench.quadrature.geometry import typical_spacing
-from bqbench.quadrature.likelihood import Likelihood
+from bqbench.quadrature.ascent import ascend
 from bqbench.quadrature.line_search import maximise_on_lattice
-from bqbench.quadrature.solvers.dense import DenseFactor, InvertedFactor
 from bqbench.quadrature.solvers.growing import GrowingFactor
+from bqbench.quadrature.surface import Surface
 
-LONGEST_OCTAVE = 7  # ℓ ≤ 128: by then a kernel is flat over the domain
-SHORTEST_IN_SPACINGS = 0.25  # below this no node sees another
-UNIDENTIFIABLE_LENGTHSCALE = 0.2  # for one or two nodes: short, so that the interval is wide
+STARTS = 3
+SCATTERED_TRIALS = 24
 
 # Rounding to this part of a step keeps the last bits of the values out of an ill-conditioned matrix.
 _GRAIN = 2.0**-14
-_ENTRIES_AT_ONCE = 2**18  # of one integrand's Gram matrices; bounds the memory of a scan
-_LARGEST_INVERTED = 128
-_LARGEST_FINELY_SCANNED = 600  # with more nodes, Newton steps cost less than a fine lattice
+_MANY_NODES = 600  # with more, Newton steps cost less than a fine lattice
+_ONE_START_BEYOND = 200  # nodes; the likelihood then has one clear peak, and a climb is dear
 
 
-class LengthscaleSearch:
-    """The global maximum of the likelihood over ℓ, from a scan of the lattice ℓ = 2^(k / per_octave).
-
-    With `growing`, each call's nodes must extend the last call's, and the scan's factors are kept.
-    """
+class Search:
+    """With `growing`, each call's nodes must extend the last call's, and the scan's factors are kept."""
 
     def __init__(self, per_octave: int, growing: bool) -> None:
-        self._finest = self._per_octave = per_octave
-        self._growing = growing
+        self._per_octave, self._growing = per_octave, growing
         self._kept: GrowingFactor | None = None
 
-    def __call__(self, likelihood: Likelihood) -> Array:
-        """ℓ for each integrand, with shape (integrands or 1, d)."""
-        integrands, n = likelihood.values.shape
-        if n <= 2:
-            return np.full((1, 1), UNIDENTIFIABLE_LENGTHSCALE)
-        self._per_octave = self._finest if n <= _LARGEST_FINELY_SCANNED or self._growing else 1
-        shortest = np.log2(SHORTEST_IN_SPACINGS * typical_spacing(likelihood.nodes))
-        first = np.floor(shortest * self._per_octave).astype(int) + np.zeros(integrands, dtype=int)
-        table = self._scan(likelihood, int(first.min()))
+    def __call__(self, surface: Surface) -> Array:
+        """The best point for each integrand, with shape (integrands or 1, size)."""
+        if not surface.size:
+            return np.empty((1, 0))
+        best = self._on_lattice(surface) if surface.size == 1 else _from_several_starts(surface)
+        return np.where(np.isnan(best), surface.fallback, best)
+
+    def _on_lattice(self, surface: Surface) -> Array:
+        coarse = surface.likelihood.nodes.shape[1] > _MANY_NODES and not self._growing
+        per_octave = 1 if coarse else self._per_octave
+        first, last = (
+            np.floor(surface.lower[:, 0] * per_octave).astype(int),
+            round(surface.upper[0] * per_octave),
+        )
+
+        def points(steps: Array) -> Array:
+            return (np.rint(steps / _GRAIN) * _GRAIN / per_octave)[..., None]
 
         def evaluate(steps: Array, rows: Indices) -> Array:
-            return _heights(likelihood.of(rows), self._lengthscale(steps), DenseFactor)
+            return surface.heights(points(steps), rows)
 
-        found = maximise_on_lattice(table, self._top + 1 - table.shape[1], first, evaluate)
-        no_evidence = np.isnan(table).all(axis=1, keepdims=True)
-        return np.where(no_evidence, UNIDENTIFIABLE_LENGTHSCALE, self._lengthscale(found))
+        lattice = points(np.arange(first.min(), last + 1.0)[None])
+        table = self._grown_scan(surface, lattice) if self._growing else surface.scan(lattice)
+        found = points(maximise_on_lattice(table, last + 1 - table.shape[1], first, evaluate))
+        return np.where(np.isnan(table).all(axis=1, keepdims=True), np.nan, found)
 
-    @property
-    def _top(self) -> int:
-        return LONGEST_OCTAVE * self._per_octave
-
-    def _scan(self, likelihood: Likelihood, first: int) -> Array:
-        """The likelihood on the lattice, from step `first` or below up to the longest length-scale."""
-        if not self._growing:
-            solver = InvertedFactor if likelihood.values.shape[1] <= _LARGEST_INVERTED else DenseFactor
-            return _heights(likelihood, self._lattice(first), solver)
-        if self._kept is None or self._kept.lengthscale.shape[1] <= self._top - first:
+    def _grown_scan(self, surface: Surface, lattice: Array) -> Array:
+        """The heights on the lattice, or on one that reaches further down."""
+        likelihood = surface.likelihood
+        if self._kept is None or self._kept.lengthscale.shape[1] < lattice.shape[1]:
             spare = 2 * self._per_octave  # for the spacing to shrink into
-            self._kept = GrowingFactor(
-                likelihood.covariance, self._lattice(first - spare), len(likelihood.values)
-            )
+            steps = np.arange(-spare, lattice.shape[1]) + np.rint(lattice[0, 0, 0] * self._per_octave)
+            lengthscale = surface.lengthscale((steps / self._per_octave)[None, :, None])
+            self._kept = GrowingFactor(likelihood.covariance, lengthscale, len(likelihood.values))
         self._kept.grow_to(likelihood.nodes, likelihood.diagonal(np.full((1, 1), likelihood.nugget)))
         return likelihood.height(self._kept)
 
-    def _lattice(self, first: int) -> Array:
-        return self._lengthscale(np.arange(first, self._top + 1.0)[None])
 
-    def _lengthscale(self, steps: Array) -> Array:
-        return np.exp2(np.rint(steps / _GRAIN) * _GRAIN / self._per_octave)[..., None]
-
-
-def _heights(likelihood: Likelihood, lengthscale: Array, solver: type[DenseFactor]) -> Array:
-    """At each trial in `lengthscale` (integrands or 1, trials, d)."""
-    trials = max(1, _ENTRIES_AT_ONCE // likelihood.values.shape[1] ** 2)
-    chunks = (lengthscale[:, start : start + trials] for start in range(0, lengthscale.shape[1], trials))
-    return np.hstack([likelihood.height(likelihood.factorise(chunk, solver=solver)[0]) for chunk in chunks])
+def _from_several_starts(surface: Surface) -> Array:
+    """Climbs from the best trial with equal length-scales, and from the best of some with unequal ones."""
+    equal = surface.fallback + np.arange(-4.0, 6.0)[:, None]
+    scattered = surface.fallback + np.random.default_rng(0).uniform(-2.5, 4, (SCATTERED_TRIALS, surface.size))
+    many = surface.likelihood.nodes.shape[1] > _ONE_START_BEYOND
+    trials = equal if many else np.vstack([equal, scattered])
+    table = np.fmax(surface.scan(trials[None]), -np.inf)
+    others = len(equal) + np.argsort(-table[:, len(equal) :], axis=1, kind="stable")[:, : STARTS - 1]
+    chosen = np.column_stack([table[:, : len(equal)].argmax(axis=1), others])
+    integrands, starts = chosen.shape
+    owner = np.repeat(np.arange(integrands), starts)
+    lower = surface.lower[owner]
+    ends, heights = ascend(
+        lambda points, rows: surface.slopes(points, owner[rows]),
+        trials[chosen.ravel()],
+        lower,
+        np.broadcast_to(surface.upper, lower.shape),
+    )
+    best = np.fmax(heights, -np.inf).reshape(chosen.shape).argmax(axis=1) + starts * np.arange(integrands)
+    return np.where(np.isnan(heights[best, None]), np.nan, np.rint(ends[best] / _GRAIN) * _GRAIN)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import factorial, pi, sqrt
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import erf, gammainc
 
 from bqbench.quadrature import Array
+from bqbench.quadrature.gaussian_tails import damped_moments
 from bqbench.registry import Part, Registry
 
 
@@ -34,13 +35,27 @@ class Kernel(Part):
         """The initial variance ∫₀¹ ∫₀¹ k(x, y) dx dy."""
         raise NotImplementedError
 
+    def gaussian_mean(self, x: Array, lengthscale: Array) -> Array:
+        """E[k(x, Y)] for a standard normal Y. Without it, the kernel serves on boxes only."""
+        raise NotImplementedError
+
+    def gaussian_variance(self, lengthscale: Array) -> Array:
+        """E[k(X, Y)] for independent standard normal X and Y."""
+        raise NotImplementedError
+
+    def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        """∂ log k / ∂ log ℓ; by central differences, unless a kernel knows better."""
+        step = 1e-5
+        longer, shorter = (self.covariance(x, y, lengthscale * np.exp(way)) for way in (step, -step))
+        return (longer - shorter) / np.where(longer + shorter != 0, step * (longer + shorter), np.inf)
+
     @property
     def members(self) -> tuple["Kernel", ...]:
         """The kernels whose posteriors are averaged."""
         return (self,)
 
 
-KERNELS = Registry[Kernel]("kernel")
+KERNELS = Registry("kernel", Kernel, "bqbench.kernels")
 
 
 @KERNELS.register("brownian", "brownian_motion", "wiener")
@@ -58,6 +73,24 @@ class Brownian(Kernel):
 
     def uniform_variance(self, lengthscale: Array) -> Array:
         return np.full_like(lengthscale, 1 / 3)
+
+
+@KERNELS.register("integrated_brownian", "integrated_brownian_motion", "ibm")
+class IntegratedBrownian(Kernel):
+    """m³/3 + |x − x′| m²/2, with m = min(x, x′): the integral of Brownian motion from the lower end."""
+
+    has_lengthscale = False
+    homogeneity = 3
+
+    def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        least = np.minimum(x, y)
+        return least**2 * (least / 3 + np.abs(x - y) / 2)
+
+    def uniform_mean(self, x: Array, lengthscale: Array) -> Array:
+        return x**2 * (6 - 4 * x + x**2) / 24
+
+    def uniform_variance(self, lengthscale: Array) -> Array:
+        return np.full_like(lengthscale, 1 / 20)
 
 
 class Stationary(Kernel):
@@ -88,6 +121,10 @@ class Stationary(Kernel):
     def uniform_variance(self, lengthscale: Array) -> Array:
         return 2 * lengthscale * (self.area(1 / lengthscale) - lengthscale * self.moment(1 / lengthscale))
 
+    def gaussian_variance(self, lengthscale: Array) -> Array:
+        # X − Y is normal with variance 2.
+        return self.gaussian_mean(np.zeros(()), lengthscale / sqrt(2))
+
 
 class Matern(Stationary):
     """p(s) exp(−s), with s = √(2ν) r and a polynomial p of degree ν − ½."""
@@ -114,16 +151,34 @@ class Matern(Stationary):
         )
         return np.sum(list(terms), axis=0) / self.rate**2
 
+    def gaussian_mean(self, x: Array, lengthscale: Array) -> Array:
+        rate, p = self.rate / lengthscale, self.coefficients
+        sides = (damped_moments(side, rate, len(p)) for side in (x, -x))
+        return np.sum([c * rate**k * moments[k] for moments in sides for k, c in enumerate(p)], axis=0)
 
-def _times_exp(coefficients: tuple[float, ...], exponent: Array) -> Array:
-    """p(s) exp(−s) from `exponent` = −s, by Horner's rule in place: the study's hottest loop."""
-    *lower, leading = (c * (-1) ** k for k, c in enumerate(coefficients))
-    value = np.exp(exponent)
-    polynomial: Array | float = leading
+    def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        # s (p − p′) / p
+        p, exponent = self.coefficients, np.abs(x - y) * (-self.rate / lengthscale)
+        numerator = (
+            0,
+            *(c - (k + 1) * above for k, (c, above) in enumerate(zip(p, (*p[1:], 0), strict=True))),
+        )
+        return _horner(numerator, exponent) / _horner(p, exponent)
+
+
+def _horner(coefficients: tuple[float, ...], exponent: Array) -> Any:
+    """p(s) from `exponent` = −s, in place: the study's hottest loop."""
+    *lower, polynomial = (c * (-1) ** k for k, c in enumerate(coefficients))
     for c in reversed(lower):
         polynomial *= exponent
-        polynomial += c
-    value *= polynomial
+        if c:
+            polynomial += c
+    return polynomial
+
+
+def _times_exp(coefficients: tuple[float, ...], exponent: Array) -> Array:
+    value = np.exp(exponent)
+    value *= _horner(coefficients, exponent)
     return value
 
 
@@ -150,6 +205,13 @@ class Matern52(Matern):
     coefficients = (1, 1, 1 / 3)
 
 
+@KERNELS.register("matern72")
+class Matern72(Matern):
+    """(1 + s + 2s²/5 + s³/15) exp(−s), with s = √7 |x − x′| / ℓ: three times differentiable."""
+
+    coefficients = (1, 1, 2 / 5, 1 / 15)
+
+
 @KERNELS.register("se", "rbf", "gaussian", "squared_exponential", "square_exponential")
 class SquareExponential(Stationary):
     """exp(−(x − x′)² / 2ℓ²): infinitely differentiable."""
@@ -165,6 +227,13 @@ class SquareExponential(Stationary):
 
     def moment(self, t: Array) -> Array:
         return -np.expm1(-0.5 * t * t)
+
+    def gaussian_mean(self, x: Array, lengthscale: Array) -> Array:
+        width = np.sqrt(1 + lengthscale**2)
+        return lengthscale / width * np.exp(-0.5 * (x / width) ** 2)
+
+    def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        return np.square(x - y) * lengthscale**-2
 
 
 @KERNELS.register("auto")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bqbench.errors import InputError
 from bqbench.quadrature import Array, Indices
 from bqbench.quadrature.covariance import Covariance
-from bqbench.quadrature.solvers.dense import DenseFactor
+from bqbench.quadrature.solvers.dense import DenseFactor, DifferentiableFactor
 from bqbench.quadrature.solvers.factor import Factor
 
 DEFAULT_NUGGET = 1e-12
@@ -91,6 +91,24 @@ class Likelihood:
         """What the fit maximises."""
         whitened = factor.whiten(self.observed)[:, :, 0]
         return self.log_density(factor.log_det, np.vecdot(whitened, whitened))
+
+    def slopes(self, lengthscale: Array) -> tuple[Array, Array]:
+        """The height at `lengthscale` (integrands, d), and its gradient in log ℓ.
+
+        With α = (K + λI)⁻¹y, the slope along axis i is ½ tr((ααᵀ/σ² − (K + λI)⁻¹) ∂ᵢK).
+        """
+        factor = self.factorise(lengthscale[:, None], solver=DifferentiableFactor)[0]
+        assert isinstance(factor, DifferentiableFactor)
+        whitened = factor.whiten(self.observed)[:, :, 0]
+        misfit = np.vecdot(whitened, whitened)
+        inverse, scale = factor.inverse()[:, 0], self.scale(misfit)
+        alpha = np.matvec(inverse, self.observed[:, 0, 0]) / np.sqrt(np.where(scale > 0, scale, 1))
+        weighted = (alpha[:, :, None] * alpha[:, None] - inverse) * factor.gram[:, 0]
+        traces = [
+            np.vecdot(weighted.reshape(len(alpha), -1), derivative.reshape(len(derivative), -1))
+            for derivative in self.covariance.log_derivatives(self.nodes, lengthscale)
+        ]
+        return self.log_density(factor.log_det, misfit)[:, 0], np.stack(traces, axis=1) / 2
 
 
 def raised(nugget: Array, where: NDArray[np.bool_]) -> Array:

@@ -19,10 +19,10 @@ _SAMPLES = np.linspace(-3, 3, 97)
 _TO_SAMPLES = np.vander(_SAMPLES, len(_STENCIL), increasing=True)
 _PROBE = 1 / 32  # of a lattice step: the spacing of the differences behind a Newton step
 
-Evaluate = Callable[[Array, Indices], Array]
+Heights = Callable[[Array, Indices], Array]
 
 
-def maximise_on_lattice(table: Array, origin: int, first: Indices, evaluate: Evaluate) -> Array:
+def maximise_on_lattice(table: Array, origin: int, first: Indices, evaluate: Heights) -> Array:
     """The position of each row's maximum. Column j of `table` is the lattice point `origin` + j.
 
     A row is bounded below by its lattice point `first`, and NaN marks a point that has no value.
@@ -74,7 +74,7 @@ def _top(heights: Array, near: Indices) -> tuple[Array, Array]:
 
 
 def _polish(
-    start: Array, known: tuple[Array, Array], first: Indices, last: int, rows: Indices, evaluate: Evaluate
+    start: Array, known: tuple[Array, Array], first: Indices, last: int, rows: Indices, evaluate: Heights
 ) -> Array:
     """Newton's method from `start`. Where it does not settle, the highest point seen, `known` included."""
     position, (best, best_height), going = start.copy(), known, np.arange(len(rows))

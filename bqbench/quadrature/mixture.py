@@ -1,75 +1,57 @@
-"""The fitted model: each of a kernel's members conditioned on the data, and their average."""
+"""The fitted model: posteriors weighted by their marginal likelihoods, summed up by two moments."""
 
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from operator import add
 
 import numpy as np
 
 from bqbench.quadrature import Array
-from bqbench.quadrature.covariance import Covariance
 from bqbench.quadrature.estimates import Estimates
-from bqbench.quadrature.fitting import LengthscaleSearch
-from bqbench.quadrature.likelihood import DEFAULT_NUGGET, Likelihood
 from bqbench.quadrature.measures import Measure
-from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.posterior import Posterior
 
 
-class Fitter:
-    """Fits a model to batches of data. With `growing`, each call's nodes must extend the last call's."""
-
-    def __init__(self, model: Model, inference: Inference, measure: Measure, growing: bool = False) -> None:
-        self.model, self.inference, self.measure = model, inference, measure
-        self._members = [
-            (Covariance(kernel, measure), LengthscaleSearch(kernel.trials_per_octave, growing))
-            for kernel in model.kernel.members
-        ]
-
-    def __call__(self, nodes: Array, values: Array) -> "Mixture":
-        """For `values` (integrands, n) at the standard `nodes` (integrands or 1, n, d)."""
-        # A power of two, so that dividing by it is exact.
-        unit = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=1, initial=0))[1])
-        scaled = values / unit[:, None]
-        posteriors = [self._fit(*member, nodes, scaled, unit) for member in self._members]
-        return Mixture(posteriors, self.measure, values, unit)
-
-    def _fit(
-        self, covariance: Covariance, search: LengthscaleSearch, nodes: Array, scaled: Array, unit: Array
-    ) -> Posterior:
-        model, nugget = self.model, self.inference.nugget
-        fixed_scale = None if model.variance is None else model.variance * covariance.stretch / unit**2
-        likelihood = Likelihood(
-            covariance, nodes, scaled, DEFAULT_NUGGET if nugget is None else nugget, fixed_scale
-        )
-        if not covariance.kernel.has_lengthscale:
-            return Posterior(likelihood, np.ones((1, self.measure.dim)))
-        if model.lengthscale is not None:
-            return Posterior(likelihood, (np.asarray(model.lengthscale) / self.measure.widths)[None])
-        return Posterior(likelihood, search(likelihood))
-
-
+@dataclass(frozen=True)
 class Mixture:
-    """Posteriors weighted by their marginal likelihoods, and summed up by two moments.
+    """The members' results, like `mean` and `variance`, are for the standard measure and in `unit`s."""
 
-    `mean` and `variance` are for the standard measure, in multiples of `unit`.
-    """
+    members: list[Posterior]
+    weights: Array  # (integrands, members)
+    log_likelihood: Array
+    measure: Measure
+    nodes: Array
+    values: Array
+    unit: Array
 
-    def __init__(self, members: list[Posterior], measure: Measure, values: Array, unit: Array) -> None:
-        self.members, self.measure, self.values, self.unit = members, measure, values, unit
-        self.nodes = members[0].likelihood.nodes
-        evidence = np.stack([member.log_likelihood for member in members], axis=1)
-        best = evidence.max(axis=1, keepdims=True)
-        odds = np.where(np.isnan(best), 1, np.exp(evidence - best))
-        self.weights = odds / odds.sum(axis=1, keepdims=True)
-        self.log_likelihood = best[:, 0] + np.log(odds.mean(axis=1))
-        self.mean = self.average([member.mean for member in members])
-        self.variance = self.average([member.variance + (member.mean - self.mean) ** 2 for member in members])
+    @cached_property
+    def mean(self) -> Array:
+        return self.average([member.mean for member in self.members])
+
+    @cached_property
+    def variance(self) -> Array:
+        return self.average([member.variance + (member.mean - self.mean) ** 2 for member in self.members])
 
     def average(self, quantities: list[Array]) -> Array:
         """The weighted mean of one array for each member, whose first axis is the integrand."""
         return reduce(
             add, (weight * each.T for weight, each in zip(self.weights.T, quantities, strict=True))
         ).T
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The mean and variance of f at `points` (integrands or 1, m, d)."""
+        each = [member.predict(points) for member in self.members]
+        mean = self.average([prediction.mean for prediction in each])
+        spread = [
+            member.working_scale[:, None] * prediction.variance + (prediction.mean - mean) ** 2
+            for member, prediction in zip(self.members, each, strict=True)
+        ]
+        return mean, self.average(spread)
+
+    def expecting(self, points: Array) -> "Mixture":
+        """As if f had been found at `points` to be just what each member predicts."""
+        members = [member.expecting(points) for member in self.members]
+        return replace(self, members=members, nodes=np.concatenate([self.nodes, points], axis=1))
 
     @property
     def doubts(self) -> dict[int, str]:
@@ -98,5 +80,6 @@ class Mixture:
     def _likeliest(self, quantities: list[Array]) -> Array:
         if len(quantities) == 1:
             return quantities[0]
-        choice = self.weights.argmax(axis=1)
-        return np.choose(choice, [quantity.T for quantity in quantities]).T
+        integrands = len(self.weights)
+        full = np.array([np.broadcast_to(each, (integrands, *each.shape[1:])) for each in quantities])
+        return full[self.weights.argmax(axis=1), np.arange(integrands)]

@@ -13,6 +13,7 @@ Score = Callable[[Array], Array]
 
 _IN_A_GAP = np.array([0.25, 0.5, 0.75])
 _ZOOM, _ZOOMS = 5, 3
+_CANDIDATES, _NEIGHBOURS, _SHRINKS = 512, 32, 5
 
 
 def best_on_interval(score: Score, taken: Array) -> Array:
@@ -45,3 +46,20 @@ def best_on_interval(score: Score, taken: Array) -> Array:
         points = np.minimum(np.maximum(points[rows, best, None] + step * np.arange(1 - _ZOOM, _ZOOM), 0), 1)
         best = best_of(points, walls[rows, gap, None], walls[rows, gap + 1, None])
     return points[rows, best]
+
+
+def best_in_cube(score: Score, taken: Array, seeds: list[int]) -> Array:
+    """The same in [0, 1]ᵈ, for `taken` (batch, n, d): random candidates, then ever closer ones."""
+    (batch, n, dim), rngs = taken.shape, [np.random.default_rng(seed) for seed in seeds]
+
+    def best_of(points: Array) -> Array:
+        scores = np.fmax(score(points), -np.inf)
+        scores[(points[:, :, None] == taken[:, None]).all(axis=-1).any(axis=-1)] = -np.inf
+        return points[np.arange(batch), scores.argmax(axis=1)]
+
+    best = best_of(np.array([rng.uniform(size=(_CANDIDATES, dim)) for rng in rngs]))
+    for radius in 0.25 * n ** (-1 / dim) * 0.5 ** np.arange(_SHRINKS):
+        steps = np.array([rng.standard_normal((_NEIGHBOURS, dim)) for rng in rngs])
+        steps[:, 0] = 0
+        best = best_of(np.clip(best[:, None] + radius * steps, 0, 1))
+    return best

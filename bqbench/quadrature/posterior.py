@@ -1,5 +1,6 @@
 """Conjugate Bayesian quadrature with one kernel, at given hyperparameters."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,4 +65,18 @@ class Posterior:
             mean=np.matvec(whitened, self._values),
             variance=covariance.diagonal(points, lengthscale) - np.vecdot(whitened, whitened),
             with_integral=covariance.mean(points, lengthscale) - np.matvec(whitened, self._embedding),
+        )
+
+    @property
+    def working_scale(self) -> Array:
+        """σ² for choosing nodes, which must go on even while all the values are zero."""
+        return np.where(self.scale > 0, self.scale, 1)
+
+    def expecting(self, points: Array) -> "Posterior":
+        """With the predicted values at `points` added to the data, and the hyperparameters kept."""
+        likelihood = self.likelihood
+        nodes = np.concatenate([likelihood.nodes, points], axis=1)
+        values = np.hstack([likelihood.values, self.predict(points).mean])
+        return Posterior(
+            replace(likelihood, nodes=nodes, values=values, fixed_scale=self.scale), self.lengthscale
         )

@@ -10,6 +10,12 @@ from bqbench.text import brief
 
 def checked_values(returned: ArrayLike, x: Array) -> Array:
     """One finite real number for each of the points `x` (n, d), as shape (n,)."""
+    values = shaped_values(returned, x)
+    require_finite(values[None], x[None])
+    return values
+
+
+def shaped_values(returned: ArrayLike, x: Array) -> Array:
     n = len(x)
     try:
         if returned is None or np.iscomplexobj(returned):
@@ -22,9 +28,7 @@ def checked_values(returned: ArrayLike, x: Array) -> Array:
             f"for nodes of shape {x.shape} the values of f must have shape ({n},) or ({n}, 1), "
             f"got {values.shape}"
         )
-    values = values.reshape(n)
-    require_finite(values[None], x[None])
-    return values
+    return values.reshape(n)
 
 
 def require_finite(values: Array, x: Array) -> None:

@@ -2,12 +2,16 @@
 
 import math
 from contextlib import closing
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bqbench.analysis.comparison import Comparison, compare_runs, compare_scores, stable_scores
 from bqbench.analysis.scores import CELL, score_table
+from bqbench.errors import InputError
+from bqbench.parts import REGISTRIES, is_built_in
 from bqbench.seeds import derive_seed
 from bqbench.study.config import load_config
 from bqbench.study.manifest import package_versions
@@ -18,12 +22,19 @@ from bqbench.study.schema import RUNS, Cell
 from bqbench.study.workers import on_local_workers
 
 BUDGETS_SAMPLED = 5  # in each cell
+_HOW_TO_ALLOW = (
+    "that would run the study's own code. If you trust it, pass --user-code with the config's folder"
+)
 
 
-def check_sample(results: Results, size: int, jobs: int | None) -> Comparison:
-    """Recompute about `size` runs, spread over all cells; or whole scores, if no runs are stored."""
+def check_sample(results: Results, size: int, jobs: int | None, user_code: Path | None) -> Comparison:
+    """Recompute about `size` runs, spread over all cells; or whole scores, if no runs are stored.
+
+    A user's code runs only if `user_code` names the folder that the config's paths are relative to.
+    """
     config, with_runs = results.manifest["config"], has_runs(results)
-    plan = Plan.of(load_config(config))
+    safe, left_out = (config, []) if user_code else _without_user_code(config)
+    plan = Plan.of(load_config(safe, folder=user_code or Path()))
     integrands = math.ceil(size / len(plan.cells) / BUDGETS_SAMPLED) if with_runs else None
     wanted = {cell: _sample(cell, config["seed"], integrands) for cell in plan.cells}
     tasks = [(cell, task) for cell in plan.cells for task in plan.tasks({cell: wanted[cell]})]
@@ -35,6 +46,8 @@ def check_sample(results: Results, size: int, jobs: int | None) -> Comparison:
         result.drift += [f"scores and runs disagree: {line}" for line in _inconsistencies(results)]
     else:
         result = compare_scores(results.scores, score_table(runs), stable_scores(runs, config))
+    if left_out:
+        result.summary.append(f"not recomputed: {', '.join(left_out)}; {_HOW_TO_ALLOW}")
     result.summary += _version_changes(results.manifest["versions"], package_versions())
     return result
 
@@ -54,6 +67,16 @@ def check_against(old: Results, new: Results) -> Comparison:
         result.summary.append("the engines differ: {} and {}".format(*engines))
     result.summary += _version_changes(old.manifest["versions"], new.manifest["versions"])
     return result
+
+
+def _without_user_code(config: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    safe, left_out = dict(config), []
+    for axis in (axis for axis in REGISTRIES if axis in config):
+        safe[axis] = [entry for entry in config[axis] if is_built_in(axis, entry)]
+        left_out += [entry["label"] for entry in config[axis] if not is_built_in(axis, entry)]
+    if not all(safe[axis] for axis in ("kernels", "samplers", "families")):
+        raise InputError(f"nothing can be recomputed without {', '.join(left_out)}; {_HOW_TO_ALLOW}")
+    return safe, left_out
 
 
 def _sample(cell: Cell, seed: int, integrands: int | None) -> NDArray[np.bool_]:

@@ -9,21 +9,35 @@ from typing import Any
 from bqbench.engines.catalogue import ENGINES
 from bqbench.entries import as_mapping, build, build_model, construct, convert, pick
 from bqbench.errors import Faults, FaultsError, InputError
-from bqbench.families.family import Family
-from bqbench.parts import FAMILIES, SAMPLERS
+from bqbench.families.family import Family, Single
+from bqbench.parts import BASELINES, FAMILIES, SAMPLERS
+from bqbench.quadrature.baselines import Baseline
+from bqbench.quadrature.fitter import check_dense_size
 from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.samplers import Sampler
 from bqbench.registry import Count, Seed, describe
+from bqbench.study.axes import Axes, read_label
 from bqbench.study.budgets import format_budgets, parse_budgets
 from bqbench.study.document import Document, read_document
 from bqbench.study.presets import presets
 from bqbench.text import brief, match
+from bqbench.usercode import relative_to
 
 MAX_RUNS = 10_000_000
 MAX_CELLS = 10_000
-MAX_LABEL = 100
 
-KEYS = ("name", "engine", "seed", "count", "budgets", "kernels", "samplers", "inference", "families")
+KEYS = (
+    "name",
+    "engine",
+    "seed",
+    "count",
+    "budgets",
+    "kernels",
+    "samplers",
+    "inference",
+    "baselines",
+    "families",
+)
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -47,11 +61,12 @@ class Config:
     kernels: dict[str, Model]
     samplers: dict[str, Sampler]
     inference: dict[str, Inference]
+    baselines: dict[str, Baseline]
     families: dict[str, Problems]
 
     @property
     def method_count(self) -> int:
-        return len(self.kernels) * len(self.samplers) * len(self.inference)
+        return len(self.kernels) * len(self.samplers) * len(self.inference) + len(self.baselines)
 
     @property
     def run_count(self) -> int:
@@ -61,22 +76,27 @@ class Config:
         """The same config as plain data, with every default written out."""
         axes = {
             axis: [{"label": label, **_plain(entry)} for label, entry in getattr(self, axis).items()]
-            for axis in ("kernels", "samplers", "inference", "families")
+            for axis in ("kernels", "samplers", "inference", "baselines", "families")
+            if getattr(self, axis)
         }
         return {"name": self.name, "engine": self.engine, "seed": self.seed, **axes}
 
 
-def load_config(source: ConfigSource, engine: str | None = None) -> Config:
-    """The config in a file, a preset or a mapping. `engine` overrides the one that it names."""
+def load_config(source: ConfigSource, engine: str | None = None, folder: Path = Path()) -> Config:
+    """The config in a file, a preset or a mapping. `engine` overrides the one that it names.
+
+    Paths in a file are relative to that file, and those in a mapping to `folder`.
+    """
     if isinstance(source, Mapping):
         document, default_name = Document("config", source), "study"
     else:
         path = _locate(source)
-        document, default_name = read_document(path), path.stem
+        document, default_name, folder = read_document(path), path.stem, path.parent
     if engine is not None:
         engine = match(engine, ENGINES, "engine")
     try:
-        config = _parse(document.data, default_name, engine)
+        with relative_to(folder):
+            config = _parse(document.data, default_name, engine)
     except FaultsError as error:
         raise document.report(error.faults) from None
     if document.mistakes:
@@ -118,13 +138,13 @@ def _parse(data: Any, default_name: str, engine: str | None) -> Config:
             return read(given[key]) if key in given else default
         return _WRONG
 
-    name = setting("name", _label, default_name)
+    name = setting("name", read_label, default_name)
     seed = setting("seed", lambda value: convert(value, Seed), 0)
     named_engine = setting("engine", lambda value: match(value, ENGINES, "engine"), "emukit")
     engine = engine or named_engine
     defaults = {key: setting(key, read, None) for key, read in _EXTENT.items()}
 
-    axes = _Axes(given, engine, faults)
+    axes = Axes(given, None if engine is _WRONG else engine, faults)
     config = Config(
         name,
         engine,
@@ -132,6 +152,7 @@ def _parse(data: Any, default_name: str, engine: str | None) -> Config:
         kernels=axes.read("kernels", lambda entry: build_model(entry, ["label"])),
         samplers=axes.read("samplers", lambda entry: build(SAMPLERS, entry, ["label"])),
         inference=axes.read("inference", lambda entry: construct(Inference, entry, ["label"]), default=[{}]),
+        baselines=axes.read("baselines", lambda entry: build(BASELINES, entry, ["label"]), default=[]),
         families=axes.read("families", lambda entry: _problems(entry, defaults)),
     )
     faults.raise_any()
@@ -148,8 +169,11 @@ _EXTENT: dict[str, Callable[[Any], Any]] = {
 
 def _problems(entry: Any, defaults: dict[str, Any]) -> Problems:
     faults, extent = Faults(), dict(defaults)
+    family = None
     with faults.at():
         family = build(FAMILIES, entry, ["label", *_EXTENT])
+    if family is None or isinstance(family, Single):
+        extent["count"] = extent["count"] or 1
     own = pick(as_mapping(entry), _EXTENT)
     for key, read in _EXTENT.items():
         if key in own:
@@ -158,62 +182,8 @@ def _problems(entry: Any, defaults: dict[str, Any]) -> Problems:
         elif extent[key] is None:
             faults.add((), f"'{key}' is missing; give it here, or at the top level for all families")
     faults.raise_any()
+    assert family is not None
     return Problems(family, **extent)
-
-
-def _label(value: Any) -> str:
-    label = convert(value, str)
-    if not label.strip() or len(label) > MAX_LABEL or not "".join(label.split(" ")).isprintable():
-        raise InputError(f"expected 1 to {MAX_LABEL} printable characters, got {brief(label)}")
-    return label
-
-
-@dataclass
-class _Axes:
-    """Reads the lists of entries, noting faults as it goes."""
-
-    given: dict[str, Any]
-    engine: str
-    faults: Faults
-
-    def read(self, axis: str, make: Callable[[Any], Any], default: Any = None) -> dict[str, Any]:
-        entries = self.given.get(axis, default)
-        if entries is None or (isinstance(entries, list | tuple) and not entries):
-            self.faults.add(
-                (axis,), f"{'is empty' if axis in self.given else 'is missing'}; list at least one"
-            )
-            return {}
-        listed = isinstance(entries, list | tuple)
-        made: dict[str, Any] = {}
-        for index, entry in enumerate(entries if listed else [entries]):
-            path = (axis, index) if listed else (axis,)
-            with self.faults.at(*path):
-                thing = make(entry)
-                label = self._label_of(entry, thing)
-                if label in made:
-                    raise InputError(
-                        f"the label {label!r} is used twice; give one of them a `label` of its own"
-                    )
-                made[label] = thing
-                self._check_engine(thing)
-        return made
-
-    def _label_of(self, entry: Any, thing: Any) -> str:
-        own = pick(as_mapping(entry), ["label"])
-        part = (
-            thing.family
-            if isinstance(thing, Problems)
-            else thing.kernel
-            if isinstance(thing, Model)
-            else thing
-        )
-        return _label(own["label"]) if own else getattr(part, "name", "default")
-
-    def _check_engine(self, thing: Any) -> None:
-        if self.engine is not _WRONG and (lacking := ENGINES[self.engine].lacks(thing)):
-            able = [name for name, other in ENGINES.items() if not other.lacks(thing)]
-            advice = f"; `engine: {able[0]}` has it" if able else ""
-            raise InputError(f"the {self.engine} engine lacks {' and '.join(lacking)}{advice}")
 
 
 def _check_grid(config: Config) -> None:
@@ -223,6 +193,12 @@ def _check_grid(config: Config) -> None:
         faults.add((), f"the grid has {cells:,} pairs of method and family; the limit is {MAX_CELLS:,}")
     if config.run_count > MAX_RUNS:
         faults.add(("families",), f"the grid has {config.run_count:,} runs; the limit is {MAX_RUNS:,}")
+    for index, label in enumerate(config.baselines):
+        if label in config.kernels or label in config.samplers:
+            faults.add(("baselines", index), f"the label {label!r} is also a kernel's or a sampler's")
+    for index, problems in enumerate(config.families.values()):
+        with faults.at("families", index, "budgets"):
+            check_dense_size(problems.budgets[-1])
     faults.raise_any()
     for index, model in enumerate(config.kernels.values()):
         for problems in config.families.values():

@@ -62,6 +62,15 @@ def read_document(path: Path) -> Document:
     return document
 
 
+def read_value(text: str, source: str) -> Any:
+    """A YAML value given on the command line."""
+    try:
+        root = _Composer(text).get_single_node()
+        return None if root is None else _Expansion(Document(source)).value(root, (), 0)
+    except yaml.YAMLError as error:
+        raise InputError(f"{source}:{_syntax_error(error, text)}") from None
+
+
 def _folded(path: KeyPath) -> KeyPath:
     return tuple(squash(key) if isinstance(key, str) else key for key in path)
 

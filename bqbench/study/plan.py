@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bqbench.engines.catalogue import ENGINES
-from bqbench.engines.task import Method, Task
-from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.engines.task import Method, Task, shares_nodes
+from bqbench.quadrature.baselines import Baseline
 from bqbench.registry import describe
 from bqbench.study.config import Config, Problems
 from bqbench.study.schema import Cell
@@ -24,7 +24,7 @@ class Plan:
 
     config: Config
     cells: list[Cell]
-    work: dict[Cell, tuple[Problems, Method]]
+    work: dict[Cell, tuple[Problems, Method | Baseline]]
 
     @classmethod
     def of(cls, config: Config) -> "Plan":
@@ -46,7 +46,7 @@ class Plan:
             dict.fromkeys(tasks),
             key=lambda task: (
                 task.integrands[0],
-                not isinstance(task.method.sampler, Acquisition),
+                shares_nodes(task.method),
                 -sum(task.budgets),
             ),
         )
@@ -57,19 +57,25 @@ class Plan:
         for index in np.flatnonzero(marks.any(axis=1)).tolist():
             alike[tuple(budgets[marks[index]].tolist())].append(index)
         for wanted, integrands in alike.items():
-            size = ENGINES[config.engine].batch_size(wanted[-1], method.sampler.is_shared)
+            size = ENGINES[config.engine].batch_size(wanted[-1], shares_nodes(method))
             for start in range(0, len(integrands), size):
                 batch = tuple(integrands[start : start + size])
                 yield Task(cell.key, config.engine, config.seed, problems.family, method, batch, wanted)
 
 
-def _methods(config: Config) -> Iterator[tuple[tuple[str, str, str], Method]]:
+def _methods(config: Config) -> Iterator[tuple[tuple[str, str, str], Method | Baseline]]:
     for kernel, sampler, inference in product(config.kernels, config.samplers, config.inference):
         method = Method(config.kernels[kernel], config.samplers[sampler], config.inference[inference])
         yield (kernel, sampler, inference), method
+    for label, baseline in config.baselines.items():
+        yield (label, label, "default"), baseline
 
 
-def _key(config: Config, problems: Problems, method: Method) -> str:
+def _key(config: Config, problems: Problems, method: Method | Baseline) -> str:
     """A hash of all that determines a cell's numbers. Labels, order, count and budgets do not."""
-    identity = [ENGINES[config.engine].fingerprint, config.seed, describe(problems.family), describe(method)]
+    identity = [
+        ENGINES[config.engine].fingerprint,
+        config.seed,
+        describe([problems.family, method], with_digests=True),
+    ]
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()[:20]

@@ -9,9 +9,9 @@ from scipy.integrate import quad
 import bqbench as bq
 from bqbench.entries import build_model
 from bqbench.quadrature.acquisitions import IntegralVarianceReduction
-from bqbench.quadrature.active import next_node
+from bqbench.quadrature.active import next_nodes
+from bqbench.quadrature.fitter import Fitter
 from bqbench.quadrature.measures import Box
-from bqbench.quadrature.mixture import Fitter
 from bqbench.quadrature.model import Inference
 
 UNIT = [(0, 1)]
@@ -65,7 +65,7 @@ def test_a_kernel_translate_is_integrated_exactly(x, name):
 
 def next_after(kernel, x):
     fitted = Fitter(build_model(kernel), Inference(), Box(UNIT))(x[None, :, None], np.cos(9 * x)[None])
-    return fitted, next_node(fitted, IntegralVarianceReduction())
+    return fitted, next_nodes(fitted, IntegralVarianceReduction(), 1, [0])
 
 
 def test_ivrs_first_brownian_node_is_two_thirds():

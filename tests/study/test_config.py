@@ -30,7 +30,7 @@ def complaint(text):
 def test_a_preset_resolves_to_a_config_that_means_the_same(preset):
     config = load_config(preset)
     assert config.name == preset
-    assert load_config(config.resolved()) == config
+    assert load_config(config.resolved(), folder=presets()[preset].parent) == config
 
 
 def test_the_paper_has_100_000_runs():

@@ -12,8 +12,11 @@ class DenseFactor:
     """`nodes` has shape (integrands or 1, n, d), and `diagonal` is added to the Gram matrix's."""
 
     def __init__(self, covariance: Covariance, nodes: Array, lengthscale: Array, diagonal: Array) -> None:
-        n = nodes.shape[1]
-        gram = covariance.matrix(nodes[:, None], nodes[:, None], lengthscale)
+        self._factorise(covariance.matrix(nodes[:, None], nodes[:, None], lengthscale), diagonal)
+
+    def _factorise(self, gram: Array, diagonal: Array) -> None:
+        """In place."""
+        n = gram.shape[-1]
         batch = np.broadcast_shapes(gram.shape[:2], diagonal.shape[:2])
         if gram.shape[:2] != batch or not gram.flags.c_contiguous:
             gram = np.broadcast_to(gram, (*batch, n, n)).copy()
@@ -36,6 +39,21 @@ class DenseFactor:
         ):
             dtrsm(1.0, lower, columns, 0, 1, 0, 0, 1)  # by position: keywords would cost as much as the solve
         return whitened
+
+
+class DifferentiableFactor(DenseFactor):
+    """Also has what the likelihood's gradient needs."""
+
+    def _factorise(self, gram: Array, diagonal: Array) -> None:
+        self.gram = gram
+        super()._factorise(gram.copy(), diagonal)
+
+    def inverse(self) -> Array:
+        """(K + λI)⁻¹, with shape (integrands, trials, n, n)."""
+        roots = self._lower.mT.copy().mT
+        for matrix in roots.reshape(-1, *roots.shape[2:]):
+            dtrtri(matrix, 1, 0, 1)
+        return roots.mT @ roots
 
 
 class InvertedFactor(DenseFactor):

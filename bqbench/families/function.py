@@ -1,0 +1,119 @@
+"""The user's own integrand."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Lt
+
+from bqbench.errors import InputError
+from bqbench.families.family import FAMILIES, Single
+from bqbench.quadrature import Array, Evaluate
+from bqbench.quadrature.designs import Sobol
+from bqbench.quadrature.measures import Box, Gaussian, Measure
+from bqbench.quadrature.values import checked_values
+from bqbench.registry import Positive
+from bqbench.usercode import UserCode
+
+Numbers = tuple[float, ...]
+
+MAX_ADAPTIVE_DIM = 3
+MAX_EVALUATIONS = 2**23  # spent on a truth
+REPLICATES = 16
+
+
+@dataclass(frozen=True)
+class Normal:
+    """What `bq.Gaussian` takes, as a config gives it."""
+
+    mean: float | Numbers
+    covariance: float | Numbers | tuple[Numbers, ...] = 1.0
+
+
+@FAMILIES.register("function")
+@dataclass(frozen=True)
+class Function(Single):
+    """Your own f, from (n, d) to (n,): ∫ f dx within `bounds`, or E[f] under a `gaussian`."""
+
+    function: UserCode
+    bounds: Numbers | tuple[Numbers, ...] | None = None
+    gaussian: Normal | None = None
+    truth: float | None = None
+    truth_tolerance: Annotated[Positive, Lt(1)] | None = None  # relative to ∫ |f|
+
+    def __post_init__(self) -> None:
+        if self.bounds is not None and self.gaussian is not None:
+            raise InputError("give either bounds or a gaussian, not both")
+        if self.bounds is None and self.gaussian is None:
+            object.__setattr__(self, "bounds", ((0.0, 1.0),))
+        dim = self.measure.dim
+        if self.truth is None and self.truth_tolerance is None:
+            object.__setattr__(
+                self, "truth_tolerance", 1e-10 if dim == 1 else 1e-8 if dim <= MAX_ADAPTIVE_DIM else 1e-4
+            )
+
+    @cached_property
+    def measure(self) -> Measure:
+        return (
+            Gaussian(self.gaussian.mean, self.gaussian.covariance)
+            if self.gaussian
+            else Box(self.bounds or ())
+        )
+
+    def evaluate(self, parameters: None, x: Array) -> Array:
+        return self.function.load()(x)
+
+    def integral(self, parameters: None) -> float:
+        truth = _computed_truth(self) if self.truth is None else self.truth
+        if isinstance(truth, str):
+            raise InputError(
+                f"could not compute the truth: {truth}; give `truth`, or a larger `truth_tolerance`"
+            )
+        return truth
+
+
+@cache
+def _computed_truth(family: Function) -> float | str:
+    """The integral, or why there is none. Either is kept, since finding out may take long."""
+    measure, tolerance = family.measure, family.truth_tolerance or 0.0
+
+    def standard(nodes: Array) -> Array:
+        x = measure.place(nodes)
+        return measure.mass * checked_values(family.evaluate(None, x.copy()), x)
+
+    try:
+        allowed = tolerance * np.abs(standard(Sobol(scramble=True).nodes(256, measure, 0))).mean()
+        method = _adaptive if measure.dim <= MAX_ADAPTIVE_DIM else _randomised_qmc
+        value, error = method(standard, measure, allowed, tolerance)
+    except Exception as failure:
+        return str(failure) if isinstance(failure, InputError) else f"{type(failure).__name__}: {failure}"
+    if error > allowed + tolerance * abs(value):
+        return f"it is {value:.10g} ± {error:.1e}, which is short of the tolerance {tolerance:g}"
+    return value
+
+
+def _adaptive(f: Evaluate, measure: Measure, allowed: float, relative: float) -> tuple[float, float]:
+    from scipy.integrate import cubature
+
+    dim = measure.dim
+    lower, upper = (0.0, 1.0) if isinstance(measure, Box) else (-12.0, 12.0)  # the tails hold 1e-32
+    result = cubature(
+        lambda nodes: f(nodes) * measure.density(nodes),
+        [lower] * dim,
+        [upper] * dim,
+        atol=allowed,
+        rtol=relative,
+        max_subdivisions=min(MAX_EVALUATIONS // 42**dim, 5000),
+    )
+    return float(result.estimate), float(result.error)
+
+
+def _randomised_qmc(f: Evaluate, measure: Measure, allowed: float, relative: float) -> tuple[float, float]:
+    n = 2**10
+    while True:
+        means = [f(Sobol(scramble=True).nodes(n, measure, seed)).mean() for seed in range(REPLICATES)]
+        value, error = float(np.mean(means)), float(3 * np.std(means, ddof=1) / np.sqrt(REPLICATES))
+        n *= 4
+        if error <= allowed + relative * abs(value) or n * REPLICATES > MAX_EVALUATIONS:
+            return value, error
