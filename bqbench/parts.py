@@ -4,7 +4,7 @@
 from typing import Any
 
 from bqbench.quadrature import designs, grids, acquisitions  # noqa: F401
-from bqbench.families import series, genz, keister, function  # noqa: F401
+from bqbench.families import series, genz, keister, peaks, function  # noqa: F401
 from bqbench.families.family import FAMILIES
 from bqbench.quadrature.baselines import BASELINES
 from bqbench.quadrature.kernels import KERNELS

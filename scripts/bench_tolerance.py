@@ -3,11 +3,13 @@
 Usage: python scripts/bench_tolerance.py [INTEGRANDS [DIM ...]]    (20 in 1, 2 and 3 dimensions)
 
 qmc_quad has no tolerance, so its points are doubled until its own 99% interval fits; only the last
-call is counted. Evaluations are medians.
+call is counted. quad is nested in several dimensions, and stopped at 200,000 calls. Evaluations are
+medians, and the share within the tolerance is in brackets.
 """
 
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from loky import get_reusable_executor
@@ -20,6 +22,7 @@ from bqbench.parts import FAMILIES
 TOLERANCES = {1: 1e-3, 2: 1e-2, 3: 1e-2}
 MAX_N = 600
 REPLICATES = 8
+MAX_CALLS = 200_000
 
 
 def trial(name, dim, index):
@@ -32,11 +35,17 @@ def trial(name, dim, index):
         return abs(estimate - truth) <= tolerance * abs(truth)
 
     ours = bq.integrate(lambda x: family.evaluate(member, x), box, rel_tol=tolerance, max_n=MAX_N, seed=index)
-    with warnings.catch_warnings(action="ignore"):
-        options = {"epsabs": 0, "epsrel": tolerance}
-        value, _, info = nquad(
-            lambda *x: family.evaluate(member, np.array(x)), box, opts=options, full_output=True
-        )
+    calls = []
+
+    def at_a_point(*x):
+        calls.append(None)
+        if len(calls) >= MAX_CALLS:
+            raise TimeoutError
+        return family.evaluate(member, np.array(x))
+
+    value = np.nan
+    with warnings.catch_warnings(action="ignore"), suppress(TimeoutError):
+        value = nquad(at_a_point, box, opts={"epsabs": 0, "epsrel": tolerance})[0]
     for n in 2 ** np.arange(1, 18):
         sobol = qmc.Sobol(dim, rng=index)
         mean, error = qmc_quad(
@@ -52,7 +61,7 @@ def trial(name, dim, index):
     return (
         ours.n,
         within(ours.mean),
-        info["neval"],
+        len(calls),
         within(value),
         n * REPLICATES,
         within(mean),

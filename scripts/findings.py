@@ -147,7 +147,72 @@ def auto():
     ).loc[ratio.index]
 
 
-TABLES = {table.__name__: table for table in (claims, broken, nugget, kinks, rates, geometry, auto)}
+def error_and_coverage(name, condition, index, columns):
+    """Geometric means of the error score over what `condition` leaves, and in brackets the coverage."""
+    groups = (
+        study(name)
+        .scores.query(condition)
+        .dropna(subset="error_score")
+        .groupby([*index, columns], sort=False)
+    )
+    coverage = groups["coverage"].mean().map(" ({:.0%})".format).replace(" (nan%)", "")
+    text = groups["error_score"].agg(geometric_mean).map("{:.1e}".format) + coverage
+    return text.unstack(sort=False).fillna("")
+
+
+def intro():
+    return error_and_coverage("intro", "n == 32", ["family"], "sampler")
+
+
+def genz():
+    scores = study("genz").scores.query("n == 128")
+    scores = scores.assign(
+        d=scores["family"].str.rpartition("-")[2],
+        method=scores["kernel"].where(
+            scores["kernel"] == scores["sampler"], scores["kernel"] + " + " + scores["sampler"]
+        ),
+    )
+    groups = scores.groupby(["d", "method"], sort=False)
+    text = groups["error_score"].agg(geometric_mean).map("{:.1e}".format) + groups["coverage"].mean().map(
+        " ({:.0%})".format
+    )
+    return text.unstack(sort=False)
+
+
+def inference():
+    return error_and_coverage("inference", "n >= 12", ["family", "kernel"], "inference")
+
+
+def few_nodes():
+    return error_and_coverage("inference", "n < 12 and family == 'genz_corner_peak'", ["kernel"], "inference")
+
+
+def structure():
+    return error_and_coverage("structure", "n >= 1000", ["kernel", "sampler"], "inference")
+
+
+def warped():
+    return error_and_coverage("warped", "n == 40 and inference == 'ml'", ["family", "sampler"], "kernel")
+
+
+TABLES = {
+    table.__name__: table
+    for table in (
+        claims,
+        broken,
+        nugget,
+        kinks,
+        rates,
+        geometry,
+        auto,
+        intro,
+        genz,
+        inference,
+        few_nodes,
+        structure,
+        warped,
+    )
+}
 
 if __name__ == "__main__":
     page = PAGE.read_text(encoding="utf-8")

@@ -39,6 +39,11 @@ def ablation_figure(
     curves = dict(list(scores.groupby([*others, axis], sort=False)))
     plain = dict(list(scores[scores["kernel"].isin(baselines)].groupby("kernel")))
 
+    # A row of methods that have no meaning together is left out.
+    ran = set(scores[scores["runs_skipped"] < scores["runs"]][others].itertuples(index=False, name=None))
+    skipped = set(scores[others].itertuples(index=False, name=None)) - ran
+    rows = [row for row in rows if row not in skipped] or rows[:1]
+
     figure, grid = panels(len(rows), 2, title, sharex=True, sharey="col")
     for row, pair in zip(rows, grid, strict=True):
         named = [

@@ -36,7 +36,7 @@ def all_figures(
     )
     with rc_context(SETTINGS):
         for family in (entry["label"] for entry in config["families"]):
-            for axis in ABLATION_AXES:
+            for axis in (axis for axis in ABLATION_AXES if axis != "inference" or len(config[axis]) > 1):
                 title = f"{family} by {axis} ({study})"
                 figure = ablation_figure(scores[scores["family"] == family], config, axis, title, bootstrap)
                 yield ablation_name(family, axis), figure

@@ -5,7 +5,7 @@ from typing import Any
 from bqbench.text import file_stem
 
 FORMATS = ("png", "pdf", "svg")
-ABLATION_AXES = ("sampler", "kernel")
+ABLATION_AXES = ("sampler", "kernel", "inference")
 OVERVIEWS = ("geometry", "integrands", "nodes")
 REPORT = "report.html"
 

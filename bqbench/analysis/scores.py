@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from bqbench.quadrature import Array
+from bqbench.quadrature.estimates import interval_factor
 
 METHOD = ["kernel", "sampler", "inference"]
 CELL = ["family", *METHOD]
@@ -46,7 +46,7 @@ def covered(runs: pd.DataFrame) -> Array:
     """
     dof, variance = runs["dof"].fillna(np.inf).to_numpy(), runs["variance"].to_numpy()
     levels, level_of = np.unique(dof, return_inverse=True)
-    half_width = (stdtrit(levels, 0.975) * np.sqrt(1 - 2 / levels))[level_of]  # in standard deviations
+    half_width = interval_factor(0.95, levels)[level_of]
     error = (runs["truth"] - runs["mean"]).abs().to_numpy()
     inside = (runs["calibration"].to_numpy() <= half_width) | (error == 0)
     return np.where(np.isnan(error) | np.isnan(variance), np.nan, inside)

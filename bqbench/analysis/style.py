@@ -121,7 +121,10 @@ def log_axis(panel: Axes, heights: Iterable[float]) -> None:
     margin = max(0.04 * np.ptp(exponents), (1.1 - np.ptp(exponents)) / 2)
     panel.set_ylim(10 ** (exponents.min() - margin), 10 ** (exponents.max() + margin))
     panel.set_yscale("log")
-    panel.tick_params(axis="y", which="minor", labelleft=False)
+    panel.yaxis.set_minor_formatter(NullFormatter())
+    if np.ptp(exponents) < 1.5:  # else there may be a single label
+        panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
 
 
 def draw_curve(panel: Axes, budgets: ArrayLike, heights: ArrayLike, style: dict[str, Any]) -> Line2D:

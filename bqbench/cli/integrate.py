@@ -54,6 +54,8 @@ def integrate(
         str | None, typer.Option(help="The decimal mark, where the file leaves it open.")
     ] = None,
     kernel: Annotated[str, typer.Option(help="A kernel's name, or an entry as in a config.")] = "auto",
+    noise: Annotated[str | None, typer.Option(help="The variance of the values' errors, or `fit`.")] = None,
+    fit: Annotated[str | None, typer.Option(help="How to fit: ml, cv or marginal. [default: ml]")] = None,
     suggest: Annotated[
         int, typer.Option(min=0, max=MAX_SUGGESTIONS, metavar="K", help="Propose K more nodes.")
     ] = 0,
@@ -74,7 +76,9 @@ def integrate(
         raise InputError("--plot draws problems of one dimension only")
     table = read_table(file, measure.dim, column, nodes, decimal)
     try:
-        result, fitted = fit_data(table.nodes, table.values, None, measure, read_value(kernel, "--kernel"))
+        result, fitted = fit_data(
+            table.nodes, table.values, None, measure, read_value(kernel, "--kernel"), noise=noise, fit=fit
+        )
     except NodeError as error:
         places = " and ".join(table.places[at] for at in error.indices)
         raise InputError(f"{file}: {places}: {error}") from None
@@ -107,12 +111,14 @@ def _measure(bounds: list[str] | None, gaussian: list[str] | None) -> "Measure":
 
 
 def _suggestions(fitted: "Mixture", count: int) -> list[list[float]]:
-    from bqbench.quadrature.acquisitions import IntegralVarianceReduction
+    from bqbench.quadrature.acquisitions import IntegralVarianceReduction, UncertaintySampling
     from bqbench.quadrature.active import next_nodes
+    from bqbench.quadrature.warps import Warp
 
     if not count:
         return []
-    return fitted.measure.place(next_nodes(fitted, IntegralVarianceReduction(), count, [0])[0]).tolist()
+    acquisition = IntegralVarianceReduction() if type(fitted.warp) is Warp else UncertaintySampling()
+    return fitted.measure.place(next_nodes(fitted, acquisition, count, [0])[0]).tolist()
 
 
 def _say_result(result: "Integral", suggested: list[list[float]], table: "Table", as_json: bool) -> None:

@@ -64,6 +64,15 @@ class Engine:
 
 
 _EMUKIT_KERNELS = ("brownian", "matern12", "matern32", "matern52", "se")
+# With the values that it has, or None for any.
+_EMUKIT_OPTIONS = {
+    "kernel": None,
+    "lengthscale": None,
+    "variance": None,
+    "mean": ("zero",),
+    "fit": ("ml",),
+    "solver": ("auto", "dense"),
+}
 
 
 def _emukit_lacks(entry: object) -> list[str]:
@@ -71,7 +80,13 @@ def _emukit_lacks(entry: object) -> list[str]:
         return [f"the kernel '{entry.kernel.name}'"]
     if isinstance(entry, Acquisition) and entry.name not in ("ivr", "mi", "us"):
         return [f"the sampler '{entry.name}'"]
-    return [f"the option '{key}'" for key in describe(entry)] if isinstance(entry, Inference) else []
+    options = describe(entry) if isinstance(entry, Model | Inference) else {}
+    allowed = {key: _EMUKIT_OPTIONS.get(key, ()) for key in options}
+    return [
+        f"the option '{key}'"
+        for key, values in allowed.items()
+        if values is not None and options[key] not in values
+    ]
 
 
 ENGINES = {

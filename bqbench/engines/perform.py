@@ -10,12 +10,12 @@ import numpy as np
 
 from bqbench.engines.catalogue import ENGINES
 from bqbench.engines.rows import Rows, blank_rows, finished_rows, joined
-from bqbench.engines.task import Task
+from bqbench.engines.task import Method, Task
 from bqbench.errors import InputError, UnavailableError
 from bqbench.quadrature import Array
 from bqbench.quadrature.acquisitions import Acquisition
 from bqbench.quadrature.baselines import Baseline
-from bqbench.quadrature.covariance import bind
+from bqbench.quadrature.compatibility import check_method
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.samplers import Design, draw_nodes
 from bqbench.seeds import derive_seed
@@ -34,7 +34,7 @@ def _blocks(task: Task) -> Iterator[Rows]:
         try:
             started = perf_counter()
             for estimates in batch.estimates(budgets):
-                yield finished_rows(task, batch.truth, estimates, perf_counter() - started)
+                yield finished_rows(task, batch.measure, batch.truth, estimates, perf_counter() - started)
                 done, started = done + 1, perf_counter()
         except UnavailableError as error:
             yield blank_rows(task, budgets[done:], "skipped", str(error))
@@ -53,7 +53,10 @@ class Batch:
 
     def __init__(self, task: Task) -> None:
         self.task = task
-        self.measure = task.family.measure
+        self.measure, self._in_logs = task.family.measure, False
+        if isinstance(task.method, Method):
+            self.measure = task.method.model.working_measure(self.measure)
+            self._in_logs = task.method.model.warp == "exp"
         self._known_nodes = np.empty((1, 0, self.measure.dim))
         self._known_values = np.empty((len(task.integrands), 0))
 
@@ -78,8 +81,7 @@ class Batch:
         if isinstance(method, Baseline):
             yield method.estimate(self._evaluate, budgets[0], self.measure, self._seeds("baseline"))
             return
-        for kernel in method.model.kernel.members:
-            bind(kernel, self.measure)  # a pair with no embedding is skipped before it costs an evaluation
+        check_method(method.model, method.inference, method.sampler, self.measure)
         sampler, setup = method.sampler, (method.model, method.inference, self.measure)
         if isinstance(sampler, Design):
             yield numerics.infer(*setup, *self._observe(sampler, budgets[0]))
@@ -102,7 +104,10 @@ class Batch:
         return nodes, values
 
     def _evaluate(self, nodes: Array) -> Array:
-        return self.task.family.evaluate_all(self.members, self.measure.place(nodes))
+        family = self.task.family
+        return (family.log_evaluate_all if self._in_logs else family.evaluate_all)(
+            self.members, self.measure.place(nodes)
+        )
 
     def _seeds(self, purpose: str) -> list[int]:
         task = self.task

@@ -9,6 +9,7 @@ from bqbench.engines.task import Task
 from bqbench.quadrature import Array
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.geometry import fill_and_separation
+from bqbench.quadrature.measures import Measure
 
 Rows = dict[str, Any]
 
@@ -34,9 +35,9 @@ def blank_rows(task: Task, budgets: Sequence[int], status: str, message: str) ->
     }
 
 
-def finished_rows(task: Task, truth: Array, estimates: Estimates, seconds: float) -> Rows:
+def finished_rows(task: Task, measure: Measure, truth: Array, estimates: Estimates, seconds: float) -> Rows:
     """The rows of one budget."""
-    measure, n = task.family.measure, estimates.values.shape[1]
+    n = estimates.values.shape[1]
     rows = blank_rows(task, [n], "ok", "")
     for name in (*ESTIMATED, "lengthscale"):
         if getattr(estimates, name) is not None:
@@ -47,7 +48,10 @@ def finished_rows(task: Task, truth: Array, estimates: Estimates, seconds: float
     for index, doubt in estimates.doubts.items():
         rows["status"][index], rows["message"][index] = "degenerate", doubt
     for index in np.flatnonzero(~np.isfinite(estimates.mean)).tolist():
-        rows["status"][index], rows["message"][index] = "failed", "the posterior mean is not finite"
+        rows["status"][index], rows["message"][index] = (
+            "failed",
+            rows["message"][index] or "the mean is not finite",
+        )
     if task.integrands[0] == 0 and n <= MAX_KEPT_NODES:
         rows["nodes"][0] = measure.place(estimates.nodes[0]).ravel().tolist()
         rows["values"][0] = estimates.values[0].tolist()

@@ -1,6 +1,6 @@
 """What a family of integrands provides."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,6 +9,7 @@ import numpy as np
 from bqbench.quadrature import Array
 from bqbench.quadrature.measures import Box, Measure
 from bqbench.quadrature.values import checked_values
+from bqbench.quadrature.warps import require_sign
 from bqbench.registry import Part, Registry
 from bqbench.seeds import derive_seed
 
@@ -39,16 +40,28 @@ class Family(Part):
         """The parameters of integrand number `index`, whichever others are drawn."""
         return self.draw(np.random.default_rng(derive_seed(seed, "integrand", self.name, index)))
 
+    def log_evaluate(self, parameters: Any, x: Array) -> Array:
+        """log f, for the exponential warp. A family whose values underflow can do better than this."""
+        values = checked_values(self.evaluate(parameters, x.copy()), x)
+        require_sign(values[None], x[None], "exp")
+        return np.log(values)
+
     def evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
         """Several integrands at `x` (members or 1, n, d), with shape (members, n)."""
-        return np.stack(
-            [
-                checked_values(self.evaluate(member, points.copy()), points)
-                for member, points in zip(
-                    members, np.broadcast_to(x, (len(members), *x.shape[1:])), strict=True
-                )
-            ]
-        )
+        return _each(self.evaluate, members, x)
+
+    def log_evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
+        return _each(self.log_evaluate, members, x)
+
+
+def _each(evaluate: Callable[[Any, Array], Array], members: Sequence[Any], x: Array) -> Array:
+    designs = np.broadcast_to(x, (len(members), *x.shape[1:]))
+    return np.array(
+        [
+            checked_values(evaluate(member, points.copy()), points)
+            for member, points in zip(members, designs, strict=True)
+        ]
+    )
 
 
 class Single(Family):

@@ -41,10 +41,13 @@ class Function(Single):
     gaussian: Normal | None = None
     truth: float | None = None
     truth_tolerance: Annotated[Positive, Lt(1)] | None = None  # relative to ∫ |f|
+    log_values: bool = False  # f and `truth` are logarithms; results are then in multiples of the truth
 
     def __post_init__(self) -> None:
         if self.bounds is not None and self.gaussian is not None:
             raise InputError("give either bounds or a gaussian, not both")
+        if self.log_values and self.truth is None:
+            raise InputError("log_values needs `truth`, the logarithm of the integral")
         if self.bounds is None and self.gaussian is None:
             object.__setattr__(self, "bounds", ((0.0, 1.0),))
         dim = self.measure.dim
@@ -62,9 +65,16 @@ class Function(Single):
         )
 
     def evaluate(self, parameters: None, x: Array) -> Array:
-        return self.function.load()(x)
+        return np.exp(self.log_evaluate(None, x)) if self.log_values else self.function.load()(x)
+
+    def log_evaluate(self, parameters: None, x: Array) -> Array:
+        if not self.log_values:
+            return super().log_evaluate(None, x)
+        return checked_values(self.function.load()(x.copy()), x) - (self.truth or 0)
 
     def integral(self, parameters: None) -> float:
+        if self.log_values:
+            return 1.0
         truth = _computed_truth(self) if self.truth is None else self.truth
         if isinstance(truth, str):
             raise InputError(

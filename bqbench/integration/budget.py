@@ -11,6 +11,8 @@ from bqbench.integration.integral import Integral
 from bqbench.quadrature import Array, Evaluate
 from bqbench.quadrature.acquisitions import Acquisition
 from bqbench.quadrature.active import trajectory
+from bqbench.quadrature.compatibility import fewest_nodes
+from bqbench.quadrature.estimates import interval_factor
 from bqbench.quadrature.fitter import Fitter
 from bqbench.quadrature.mixture import Mixture
 from bqbench.quadrature.samplers import Design, draw_nodes
@@ -19,7 +21,7 @@ from bqbench.seeds import derive_seed
 
 LEVEL = 0.99  # of the interval that must fit in the tolerance; stopping at the first success costs coverage
 EARLIER = 0.8  # an estimate is compared with the last that had at most this share of its nodes
-DEFAULT_MAX_N = 1024
+FEWEST_PERIODISED = 128  # nodes; the transform puts many of them where they weigh next to nothing
 ZERO = 1e-5  # an integral within this share of ∫ |f| of zero has no relative error to speak of
 
 
@@ -38,43 +40,49 @@ class Budget:
 
     @property
     def most(self) -> int:
-        return self.n or self.max_n or DEFAULT_MAX_N
+        return self.n or self.max_n or 0
 
     def fewest(self, dim: int) -> int:
         """Below this, the fitted model is not to be trusted with the decision to stop."""
         return min(8 * (dim + 1), self.most)
 
-    def judge(self, history: list[Integral], size: float) -> Integral:
-        """The last result with its verdict. `size` is about ∫ |f|."""
+    def judge(self, history: list[Integral], log_size: float) -> Integral:
+        """The last result with its verdict. All is compared in units of about ∫ |f|, given by its log."""
         result = history[-1]
         if self.n:
             return result
-        half_width = result.interval(LEVEL)[1] - result.mean
         # A stationary kernel can be sure of itself and miss a kink; then the estimate still moves.
-        earlier = [each.mean for each in history if each.n <= EARLIER * result.n]
-        moved = abs(result.mean - earlier[-1]) if earlier else 0.0
-        doubt, allowed = (
-            max(half_width, moved),
-            max(self.abs_tol or 0, (self.rel_tol or 0) * abs(result.mean)),
-        )
-        if result.message or result.n < self.fewest(result.nodes.shape[1]):
-            return replace(result, converged=False, message=result.message or "not converged: too few nodes")
-        if doubt <= allowed:
-            return replace(result, converged=True)
-        if self.abs_tol is None and abs(result.mean) <= doubt <= ZERO * size:
-            return replace(result, converged=True, message="the integral cannot be told from 0")
-        cause = f"the {LEVEL:.0%} interval is ±" if half_width >= moved else "the estimate last moved by"
-        message = (
-            f"not converged with {result.n} nodes: {cause} {doubt:.2g}, and the tolerance is {allowed:.2g}"
-        )
+        earlier = next((each for each in reversed(history) if each.n <= EARLIER * result.n), result)
+        (mean, std), (before, _) = _in_unit(result, log_size), _in_unit(earlier, log_size)
+        half_width, moved = float(interval_factor(LEVEL, result.dof or np.inf)) * std, abs(mean - before)
+        with np.errstate(all="ignore"):
+            size, doubt = np.exp(log_size), max(half_width, moved)
+            allowed = max(self.abs_tol / size if self.abs_tol else 0, (self.rel_tol or 0) * abs(mean))
+            if result.message or result.n < self.fewest(result.nodes.shape[1]):
+                return replace(
+                    result, converged=False, message=result.message or "not converged: too few nodes"
+                )
+            if doubt <= allowed:
+                return replace(result, converged=True)
+            if self.abs_tol is None and abs(mean) <= doubt <= ZERO:
+                return replace(result, converged=True, message="the integral cannot be told from 0")
+            cause = f"the {LEVEL:.0%} interval is" if half_width >= moved else "the estimate last moved by"
+            excess = f"{np.float64(doubt) / allowed:.2g} times the tolerance"
+        message = f"not converged with {result.n} nodes: {cause} {excess}"
         return replace(result, converged=False, message=message)
+
+
+def _in_unit(result: Integral, log_unit: float) -> tuple[float, float]:
+    log_mean = np.log(-result.mean) if result.mean < 0 else result.log_mean
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.copysign(np.exp(log_mean - log_unit), result.mean), np.exp(result.log_std - log_unit)
 
 
 def climb(fitter: Fitter, design: Design, budget: Budget, evaluate: Evaluate, seed: int) -> Iterator[Mixture]:
     """Fits on ever larger designs. Each keeps all earlier nodes, and evaluates only its new ones."""
     measure = fitter.measure
     nodes, values = np.empty((1, 0, measure.dim)), np.empty((1, 0))
-    for size in [budget.n] if budget.n else _sizes(design, budget, measure.dim):
+    for size in [budget.n] if budget.n else _sizes(design, budget, fitter):
         new = _not_among(draw_nodes(design, size, measure, [seed]), nodes)
         if nodes.shape[1] + new.shape[1] > budget.most:
             return
@@ -94,7 +102,11 @@ def follow(
     )
 
 
-def _sizes(design: Design, budget: Budget, dim: int) -> Sequence[int]:
+def _sizes(design: Design, budget: Budget, fitter: Fitter) -> Sequence[int]:
+    dim = fitter.measure.dim
+    first = max(budget.fewest(dim) / 2, fewest_nodes(fitter.model, fitter.inference, fitter.measure))
+    if fitter.model.transform:
+        first = max(first, FEWEST_PERIODISED)
     sizes = list(takewhile(lambda size: size <= budget.most, design.ladder(dim)))
     if design.is_sequence and budget.most not in sizes:
         sizes.append(budget.most)
@@ -102,7 +114,7 @@ def _sizes(design: Design, budget: Budget, dim: int) -> Sequence[int]:
         raise InputError(
             f"max_n is {budget.most}, but {design.name} starts at {next(design.ladder(dim))} nodes"
         )
-    return [size for size in sizes if 2 * size >= budget.fewest(dim)] or sizes[-1:]
+    return [size for size in sizes if size >= first] or sizes[-1:]
 
 
 def _not_among(nodes: Array, known: Array) -> Array:

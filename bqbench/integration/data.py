@@ -10,8 +10,8 @@ from bqbench.quadrature.values import checked_values, node_name
 from bqbench.text import brief
 
 
-def checked_data(x: ArrayLike, y: ArrayLike, measure: Measure) -> tuple[Array, Array]:
-    """Nodes (n, d) and values (n,), with a node that is given twice kept once."""
+def checked_data(x: ArrayLike, y: ArrayLike, measure: Measure, is_noisy: bool) -> tuple[Array, Array]:
+    """Nodes (n, d) and values (n,), where without noise a node that is given twice is kept once."""
     dim = measure.dim
     try:
         if np.iscomplexobj(x):
@@ -27,7 +27,8 @@ def checked_data(x: ArrayLike, y: ArrayLike, measure: Measure) -> tuple[Array, A
         index = int(np.argwhere(~np.isfinite(nodes))[0, 0])
         raise InputError(f"the node at index {index}, {node_name(nodes[index])}, is not finite")
     measure.standardise(nodes)  # refuses a node outside the domain, by its place among those given
-    return _distinct(nodes, checked_values(y, nodes))
+    values = checked_values(y, nodes)
+    return (nodes, values) if is_noisy else _distinct(nodes, values)
 
 
 def _distinct(nodes: Array, values: Array) -> tuple[Array, Array]:

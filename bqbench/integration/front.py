@@ -1,6 +1,8 @@
 """The two front doors: integrate a function, or a table of its values."""
 
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,15 +17,21 @@ from bqbench.integration.integral import Integral, summarise
 from bqbench.parts import SAMPLERS
 from bqbench.quadrature import Array
 from bqbench.quadrature.acquisitions import Acquisition
-from bqbench.quadrature.fitter import Fitter, check_dense_size
+from bqbench.quadrature.compatibility import check_method, check_size, fewest_nodes, is_scalable
+from bqbench.quadrature.fitter import Fitter
+from bqbench.quadrature.kernels import ShiftInvariant
 from bqbench.quadrature.measures import Box, Measure
 from bqbench.quadrature.mixture import Mixture
 from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.samplers import Design
+from bqbench.quadrature.warps import require_sign
 from bqbench.registry import Part, Seed
 from bqbench.text import brief
 
 Entry = str | Mapping[str, Any] | Part
+
+DEFAULT_MAX_N = 2**10
+SCALABLE_MAX_N = 2**20  # with the Kronecker or the FFT solver
 
 
 def integrate(
@@ -39,6 +47,10 @@ def integrate(
     sampler: Entry | None = None,
     seed: int = 0,
     nugget: float | None = None,
+    fit: str | None = None,
+    noise: float | str | None = None,
+    solver: str | None = None,
+    log_values: bool = False,
 ) -> Integral:
     """The posterior over ∫ f dx within `bounds`, or over ∫ f dP for a `measure`.
 
@@ -47,36 +59,54 @@ def integrate(
     max_n is reached; the result's `converged` says which.
     `kernel` and `sampler` take what a config entry takes.
 
+    `nugget`, `fit`, `noise` and `solver` are a config's inference options. With `log_values`, which
+    needs the exponential warp, f returns logarithms; read the result's `log_mean` and `log_std`.
+
     If f raises or is interrupted, the exception's `evaluations` has the nodes and values so far.
     """
-    measure, model, inference = _setup(bounds, measure, kernel, nugget=nugget)
-    faults = Faults()
+    measure, model, inference = _setup(
+        bounds, measure, kernel, log_values, nugget=nugget, fit=fit, noise=noise, solver=solver
+    )
+    measure, faults = model.working_measure(measure), Faults()
     if not callable(f):
         faults.add(("f",), f"expected a function, got {brief(f)}; for values at nodes use integrate_data")
     with faults.at():
         budget = construct(Budget, {"n": n, "abs_tol": abs_tol, "rel_tol": rel_tol, "max_n": max_n})
     with faults.at("sampler"):
-        chooser = build(SAMPLERS, _default_sampler(measure, n) if sampler is None else sampler, ["label"])
+        chooser = build(
+            SAMPLERS, _default_sampler(model, measure, n) if sampler is None else sampler, ["label"]
+        )
     with faults.at("seed"):
         seed = convert(seed, Seed)
     faults.raise_any()
-    check_dense_size(budget.most)
+    check_method(model, inference, chooser, measure)
+    if not budget.most:
+        budget = replace(
+            budget,
+            max_n=SCALABLE_MAX_N
+            if chooser.structure != "symmetric" and is_scalable(model, inference, chooser, measure)
+            else DEFAULT_MAX_N,
+        )
+    check_size(model, inference, chooser, measure, budget.most)
     fitter, recorder = (
         Fitter(model, inference, measure, isinstance(chooser, Acquisition)),
         Recorder(f, measure),
     )
 
+    def evaluate(nodes: Array) -> Array:
+        values = recorder(nodes)
+        return values if log_values or model.warp != "exp" else _logarithms(values, measure.place(nodes))
+
     with recorder.kept_on_error():
         if isinstance(chooser, Acquisition):
-            fits = follow(fitter, chooser, budget, recorder, seed)
+            fits = follow(fitter, chooser, budget, evaluate, seed)
         else:
             assert isinstance(chooser, Design)
-            fits = climb(fitter, chooser, budget, recorder, seed)
+            fits = climb(fitter, chooser, budget, evaluate, seed)
         history = []
         for fitted in fits:
-            size = float(np.abs(fitted.values).mean()) * measure.mass
             history.append(summarise(fitted, *recorder.evaluations))
-            result = budget.judge(history, size)
+            result = budget.judge(history, float(fitted.warp.log_size[0]) + math.log(measure.mass))
             if result.converged:
                 break
     return result
@@ -90,9 +120,15 @@ def integrate_data(
     measure: Measure | None = None,
     kernel: Entry = "auto",
     nugget: float | None = None,
+    fit: str | None = None,
+    noise: float | str | None = None,
+    solver: str | None = None,
+    log_values: bool = False,
 ) -> Integral:
     """As `integrate`, for the values y (n,) of f at the nodes x, of shape (n, d) or, on a line, (n,)."""
-    return fit_data(x, y, bounds, measure, kernel, nugget=nugget)[0]
+    return fit_data(
+        x, y, bounds, measure, kernel, log_values, nugget=nugget, fit=fit, noise=noise, solver=solver
+    )[0]
 
 
 def fit_data(
@@ -101,16 +137,35 @@ def fit_data(
     bounds: ArrayLike | None,
     measure: Measure | None,
     kernel: Entry,
+    log_values: bool = False,
     **options: Any,
 ) -> tuple[Integral, Mixture]:
-    measure, model, inference = _setup(bounds, measure, kernel, **options)
-    nodes, values = checked_data(x, y, measure)
-    order = np.lexsort(nodes.T[::-1])  # so that the order given has no say in the rounding
-    fitted = Fitter(model, inference, measure)(measure.standardise(nodes[order])[None], values[order][None])
+    measure, model, inference = _setup(bounds, measure, kernel, log_values, **options)
+    if model.periodise not in (None, "none"):
+        raise InputError("kernel: periodise moves the nodes, so it cannot serve for given data")
+    model = replace(model, periodise="none")
+    check_method(model, inference, None, measure)
+    nodes, values = checked_data(x, y, measure, bool(inference.noise))
+    order = np.lexsort([values, *nodes.T[::-1]])  # so that the order given has no say in the rounding
+    given = values[None] if log_values or model.warp != "exp" else _logarithms(values[None], nodes[None])
+    fitted = Fitter(model, inference, measure)(measure.standardise(nodes[order])[None], given[:, order])
     return summarise(fitted, nodes, values), fitted
 
 
-def _default_sampler(measure: Measure, n: int | None) -> Entry:
+def _logarithms(values: Array, x: Array) -> Array:
+    require_sign(values, x, "exp")
+    return np.log(values)
+
+
+def _default_sampler(model: Model, measure: Measure, n: int | None) -> Entry:
+    if isinstance(model.kernel, ShiftInvariant):
+        return "lattice"
+    if model.warp:
+        return {
+            "name": "us",
+            "initial": {"name": "sobol", "scramble": True},
+            "initial_n": max(8, fewest_nodes(model, Inference(), measure) + 3),
+        }
     if measure.dim > 1:
         return {"name": "sobol", "scramble": True}
     if isinstance(measure, Box):
@@ -119,7 +174,7 @@ def _default_sampler(measure: Measure, n: int | None) -> Entry:
 
 
 def _setup(
-    bounds: ArrayLike | None, measure: Any, kernel: Entry, **options: Any
+    bounds: ArrayLike | None, measure: Any, kernel: Entry, log_values: bool, **options: Any
 ) -> tuple[Measure, Model, Inference]:
     if (bounds is None) == (measure is None):
         raise InputError("give either bounds, for ∫ f dx, or a measure, for ∫ f dP")
@@ -134,4 +189,6 @@ def _setup(
     with faults.at():
         inference = construct(Inference, {key: value for key, value in options.items() if value is not None})
     faults.raise_any()
+    if log_values and model.warp != "exp":
+        raise InputError("log_values needs a kernel with warp: exp")
     return measure, model, inference

@@ -3,10 +3,9 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ndtri
 
-from bqbench.errors import InputError
 from bqbench.quadrature import Array
+from bqbench.quadrature.estimates import interval_factor
 from bqbench.quadrature.mixture import Mixture
 
 
@@ -19,6 +18,11 @@ class Integral:
     n: int
     nodes: Array = field(repr=False)  # (n, d)
     values: Array = field(repr=False)  # (n,)
+    log_mean: float = field(
+        repr=False
+    )  # NaN for a negative mean; these two survive where the others underflow
+    log_std: float = field(repr=False)
+    dof: float | None = field(default=None, repr=False)  # of a Student-t posterior
     converged: bool | None = None  # None if no tolerance was asked for
     message: str = ""  # why not to trust the result, if there is a reason
 
@@ -28,14 +32,17 @@ class Integral:
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The central credible interval that has probability `level`."""
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, as 0.95 does; got {level}")
-        half_width = -float(ndtri((1 - level) / 2)) * self.std
+        half_width = float(interval_factor(level, self.dof or np.inf)) * self.std
         return self.mean - half_width, self.mean + half_width
 
 
 def summarise(fitted: Mixture, nodes: Array, values: Array) -> Integral:
     """Of a batch of one."""
-    size = float(fitted.unit[0]) * fitted.measure.mass
-    mean, std = float(fitted.mean[0]) * size, float(np.sqrt(fitted.variance[0])) * size
-    return Integral(mean, std, len(values), nodes, values, message=fitted.doubts.get(0, ""))
+    moments, mass = np.array([fitted.mean[0], np.sqrt(fitted.variance[0])]), fitted.measure.mass
+    with np.errstate(all="ignore"):
+        mean, std = (moments * (fitted.warp.unit * mass)).tolist()
+        log_mean, log_std = (np.log(moments) + fitted.warp.log_unit + np.log(mass)).tolist()
+    dof = None if fitted.dof is None else float(fitted.dof[0])
+    return Integral(
+        mean, std, len(values), nodes, values, log_mean, log_std, dof, message=fitted.doubts.get(0, "")
+    )

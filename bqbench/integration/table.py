@@ -25,8 +25,8 @@ class Table:
     @property
     def seems_swapped(self) -> bool:
         """Whether the values rise from row to row, as nodes tend to, while no coordinate does."""
-        rising = (np.diff(np.column_stack([self.nodes, self.values]), axis=0) > 0).all(axis=0)
-        return bool(len(self.values) > 3 and rising[-1] and not rising[:-1].any())
+        *coordinates, values = ((np.diff(column) > 0).all() for column in (*self.nodes.T, self.values))
+        return bool(len(self.values) > 3 and values and not any(coordinates))
 
 
 def read_table(

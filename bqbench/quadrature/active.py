@@ -50,11 +50,11 @@ def _best(fitted: Mixture, acquisition: Acquisition, seeds: list[int]) -> Array:
 
     def score(points: Array) -> Array:
         standard = measure.from_cube(points)
-        reachable = np.isfinite(standard)  # a Gaussian's ends are not
+        reachable = measure.reaches(standard)  # a Gaussian's ends are not
         if reachable.all():
             return acquisition.score(fitted, standard)
         return np.where(
-            reachable.all(axis=-1), acquisition.score(fitted, np.where(reachable, standard, 0)), np.nan
+            reachable, acquisition.score(fitted, np.where(reachable[..., None], standard, 0.5)), np.nan
         )
 
     if measure.dim == 1:

@@ -11,7 +11,7 @@ import numpy as np
 from bqbench.quadrature import Array, Indices
 
 MAX_EVALUATIONS = 200
-TOLERANCE = 1e-5  # of the height that a step must promise
+TOLERANCE = 1e-4  # of the height that a step must promise
 LONGEST_STEP = 2.0
 SHORTEST_STEP = 1e-3  # as a share of the proposed one; below this, what looks like slope is rounding
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 from operator import mul
+from typing import ClassVar
 
 import numpy as np
 
 from bqbench.errors import UnavailableError
 from bqbench.quadrature import Array
-from bqbench.quadrature.kernels import Kernel, SquareExponential
+from bqbench.quadrature.kernels import Kernel, ShiftInvariant, SquareExponential, Stationary
 from bqbench.quadrature.measures import Gaussian, Measure
 
 
@@ -19,6 +20,14 @@ class Covariance:
 
     kernel: Kernel
     measure: Measure
+
+    is_product: ClassVar[bool] = True  # over the standard axes
+    has_derivatives: ClassVar[bool] = True
+
+    @property
+    def has_positive_variance(self) -> bool:
+        """Whether that is known to hold everywhere."""
+        return isinstance(self.kernel, Stationary | ShiftInvariant)
 
     def along_axes(self, x: Array) -> Array:
         """The coordinates over which the kernel is a product."""
@@ -68,6 +77,7 @@ class CorrelatedSquareExponential(Covariance):
     """
 
     measure: Gaussian
+    is_product = False
 
     def along_axes(self, x: Array) -> Array:
         return self.measure.correlate(x)
@@ -89,16 +99,57 @@ class CorrelatedSquareExponential(Covariance):
         return root.astype(float), (lengthscale / np.diagonal(root, axis1=-2, axis2=-1)).prod(axis=-1)
 
 
-def bind(kernel: Kernel, measure: Measure) -> Covariance:
+@dataclass(frozen=True)
+class Reflected(Covariance):
+    """∏ᵢ ½ (k(xᵢ, yᵢ) ± k(xᵢ, −yᵢ)) about the centre: odd along the first `odd` axes, even along the rest.
+
+    Even along all, it is the prior for `symmetry: sign_flips`, and has the plain kernel's embeddings.
+    """
+
+    odd: int = 0
+    has_derivatives = False
+
+    def paired(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        k, mirror = self.kernel.covariance, self.measure.mirror
+        return reduce(
+            mul,
+            (
+                (k(a, b, ell) + (-1 if axis < self.odd else 1) * k(a, mirror(b), ell)) / 2
+                for axis, (a, b, ell) in enumerate(self._by_axis(x, y, lengthscale))
+            ),
+        )
+
+
+class _PointSymmetry(Covariance):
+    """½ (k(x, y) + k(x, −y)) about the centre."""
+
+    is_product = has_derivatives = False
+
+    def paired(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        return (
+            super().paired(x, y, lengthscale) + super().paired(x, self.measure.mirror(y), lengthscale)
+        ) / 2
+
+
+class _CorrelatedPointSymmetry(_PointSymmetry, CorrelatedSquareExponential):
+    pass
+
+
+def bind(kernel: Kernel, measure: Measure, symmetry: object = None) -> Covariance:
     """The kernel under the measure, if it has the embeddings for that."""
     kind = "gaussian" if isinstance(measure, Gaussian) else "uniform"
     for method in (f"{kind}_mean", f"{kind}_variance"):
         if getattr(type(kernel), method) is getattr(Kernel, method):
             place = "under a Gaussian measure" if kind == "gaussian" else "on a box"
             raise UnavailableError(f"the kernel {kernel.name} has no embedding {place} (no {method})")
-    if isinstance(measure, Gaussian) and measure.is_correlated and isinstance(kernel, SquareExponential):
-        return CorrelatedSquareExponential(kernel, measure)
-    return Covariance(kernel, measure)
+    if isinstance(measure, Gaussian) and measure.is_correlated:
+        if symmetry == "sign_flips":
+            raise UnavailableError(
+                "flipping one sign changes a correlated Gaussian; symmetry: point does not"
+            )
+        if isinstance(kernel, SquareExponential):
+            return (_CorrelatedPointSymmetry if symmetry else CorrelatedSquareExponential)(kernel, measure)
+    return (_PointSymmetry if symmetry == "point" else Reflected if symmetry else Covariance)(kernel, measure)
 
 
 def _outer(x: Array, y: Array, lengthscale: Array) -> tuple[Array, Array, Array]:

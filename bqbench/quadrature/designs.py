@@ -9,7 +9,7 @@ import numpy as np
 
 from bqbench.errors import UnavailableError
 from bqbench.quadrature import Array
-from bqbench.quadrature.measures import Box, Measure
+from bqbench.quadrature.measures import Measure
 from bqbench.quadrature.samplers import SAMPLERS, RandomDesign
 
 # The first entries of F. Y. Kuo's "lattice-33002-1024-1048576.9125", as QMCPy distributes it: an
@@ -54,7 +54,8 @@ class LowDiscrepancy(RandomDesign):
     is_sequence = True
 
     def nodes(self, n: int, measure: Measure, seed: int) -> Array:
-        skipped = 0 if self.scramble or isinstance(measure, Box) else 1  # a Gaussian's corner is at −∞
+        corner = measure.from_cube(np.zeros(measure.dim))
+        skipped = 0 if self.scramble or measure.reaches(corner) else 1  # a Gaussian's corner is at −∞
         return measure.from_cube(self.points(n + skipped, measure.dim, seed)[skipped:])
 
 
@@ -89,6 +90,7 @@ class Lattice(RandomDesign):
     """A rank-1 lattice with a random shift, for N a power of two; nested."""
 
     shift: bool = True
+    structure = "fft"
 
     def sizes(self, dim: int) -> Iterator[int]:
         return (2**bits for bits in range(LATTICE_BITS + 1))

@@ -2,6 +2,10 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+from scipy.special import stdtrit
+
+from bqbench.errors import InputError
 from bqbench.quadrature import Array
 
 
@@ -22,3 +26,10 @@ class Estimates:
     log_likelihood: Array | None = None
     dof: Array | None = None  # of a Student-t posterior
     doubts: dict[int, str] = field(default_factory=dict)  # why an integrand's result is untrustworthy
+
+
+def interval_factor(level: float, dof: Array | float) -> Array:
+    """The half-width of a central interval in standard deviations; a Gaussian has dof = inf."""
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, as 0.95 does; got {level}")
+    return -stdtrit(dof, (1 - level) / 2) * np.sqrt(1 - 2 / dof)

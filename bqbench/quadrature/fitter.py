@@ -1,5 +1,7 @@
 """From a model's options and some data to a fitted mixture."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bqbench.errors import UnavailableError
@@ -7,52 +9,117 @@ from bqbench.quadrature import Array
 from bqbench.quadrature.covariance import Covariance, bind
 from bqbench.quadrature.fitting import Search
 from bqbench.quadrature.likelihood import DEFAULT_NUGGET, Likelihood
+from bqbench.quadrature.marginal import hyperparameter_rule
 from bqbench.quadrature.measures import Measure
 from bqbench.quadrature.mixture import Mixture
 from bqbench.quadrature.model import Inference, Model
+from bqbench.quadrature.polynomials import Polynomials
 from bqbench.quadrature.posterior import Posterior
-from bqbench.quadrature.surface import Surface
+from bqbench.quadrature.solvers.choice import choose_solver
+from bqbench.quadrature.surface import Given, Surface
+from bqbench.quadrature.symmetry import without_mirror_images
+from bqbench.quadrature.warps import Exponential, Square, Warp, require_sign
+
+_KEPT_ENTRIES = 2**18  # of each factor, when there are dozens
 
 
 class Fitter:
     """Fits a model to batches of data. With `growing`, each call's nodes must extend the last call's."""
 
     def __init__(self, model: Model, inference: Inference, measure: Measure, growing: bool = False) -> None:
-        self.model, self.inference, self.measure = model, inference, measure
-        self._members = [
-            (bind(kernel, measure), Search(kernel.trials_per_octave, growing))
-            for kernel in model.kernel.members
-        ]
+        self.model, self.inference, self.measure, self._growing = model, inference, measure, growing
+        self._covariances = [bind(kernel, measure, model.symmetry) for kernel in model.kernel.members]
+        self._searches = [Search(kernel.trials_per_octave, growing) for kernel in model.kernel.members]
 
     def __call__(self, nodes: Array, values: Array) -> Mixture:
-        """For `values` (integrands, n) at the standard `nodes` (integrands or 1, n, d)."""
-        check_dense_size(nodes.shape[1])
-        # A power of two, so that dividing by it is exact.
-        unit = np.ldexp(0.5, np.frexp(np.abs(values).max(axis=1))[1])
-        members = [self._fit(*member, nodes, values / unit[:, None], unit) for member in self._members]
-        evidence = np.array([member.log_likelihood for member in members]).T
-        best = evidence.max(axis=1, keepdims=True)
-        odds = np.where(np.isnan(best), 1, np.exp(evidence - best))
-        total = odds.sum(axis=1, keepdims=True)
-        log_likelihood = (best + np.log(total / len(members)))[:, 0]
-        return Mixture(members, odds / total, log_likelihood, self.measure, nodes, values, unit)
+        """For `values` (integrands, n) at the standard `nodes` (integrands or 1, n, d).
 
-    def _fit(
-        self, covariance: Covariance, search: Search, nodes: Array, scaled: Array, unit: Array
-    ) -> Posterior:
-        model, nugget, widths = self.model, self.inference.nugget, self.measure.widths
-        fixed_scale = None if model.variance is None else model.variance * covariance.stretch / unit**2
-        likelihood = Likelihood(
-            covariance, nodes, scaled, DEFAULT_NUGGET if nugget is None else nugget, fixed_scale
+        For the exponential warp, `values` are logarithms.
+        """
+        warp = self._warp(nodes, self.measure.weigh(values, nodes))
+        kept, latent = nodes, warp.latent
+        if self.model.symmetry and not self.inference.noise:
+            kept, latent = without_mirror_images(nodes, latent, self.measure, self.model.symmetry)
+        if trend := trend_of(self.model, self.measure, kept.shape[1]):
+            trend.check(kept)
+        members, evidence, dof = [], [], None
+        for covariance, search in zip(self._covariances, self._searches, strict=True):
+            surface = self._surface(covariance, trend, kept, latent, warp.latent_unit)
+            dof = self._degrees_of_freedom(surface)
+            for member, log_prior in self._posteriors(surface, search(surface), dof):
+                members.append(member)
+                evidence.append(member.log_likelihood + log_prior)
+        log_evidence = np.array(evidence).T - np.log(len(self._covariances))
+        return Mixture.weighted(members, log_evidence, warp, self.measure, nodes, dof)
+
+    def _warp(self, nodes: Array, values: Array) -> Warp:
+        if self.model.warp == "square":
+            require_sign(values, self.measure.place(nodes), "square")
+            return Square(values, self.model.moments == "matched")
+        return Exponential(values) if self.model.warp == "exp" else Warp(values)
+
+    def _surface(
+        self, covariance: Covariance, trend: Polynomials | None, nodes: Array, latent: Array, unit: Array
+    ) -> Surface:
+        model, inference, widths = self.model, self.inference, self.measure.widths
+        lengthscale = model.lengthscale if covariance.kernel.has_lengthscale else widths
+        given = Given(
+            lengthscale=None if lengthscale is None else np.asarray(lengthscale) / widths,
+            scale=None if model.variance is None else model.variance * covariance.stretch / unit**2,
+            noise=inference.noise / unit**2
+            if inference.noise and not isinstance(inference.noise, str)
+            else None,
+            fits_noise=inference.fits_noise,
+            isotropic=model.is_isotropic,
         )
-        given = model.lengthscale if covariance.kernel.has_lengthscale else widths
-        surface = Surface(likelihood, None if given is None else np.asarray(given) / widths)
-        return Posterior(likelihood, surface.lengthscale(search(surface)))
+        named = "dense" if self._growing else inference.named_solver
+        likelihood = Likelihood(
+            covariance,
+            nodes,
+            latent,
+            nugget=DEFAULT_NUGGET if inference.nugget is None else inference.nugget,
+            trend=trend,
+            is_noisy=bool(inference.noise),
+            cross_validates=inference.fit == "cv",
+            solver=choose_solver(named, model, covariance, nodes),
+        )
+        return Surface(likelihood, given)
+
+    def _degrees_of_freedom(self, surface: Surface) -> Array | None:
+        """Of the Student-t that marginalising σ² under the prior 1/σ² gives; None if σ² is not so treated."""
+        if (
+            self.inference.fit != "marginal"
+            or surface.given.scale is not None
+            or surface.given.noise is not None
+        ):
+            return None
+        dof = surface.likelihood.count[:, 0] + np.zeros(len(surface.likelihood.values))
+        if dof.min() <= 2:
+            raise UnavailableError(
+                f"fit: marginal has no finite variance with {dof.min():g} degrees of freedom; it needs 3"
+            )
+        return dof
+
+    def _posteriors(
+        self, surface: Surface, best: Array, dof: Array | None
+    ) -> Iterator[tuple[Posterior, Array | float]]:
+        """Each with the log of its prior weight."""
+        if self.inference.fit != "marginal":
+            yield Posterior(surface.likelihood, surface.trial(best[:, None])), 0.0
+            return
+        points, log_weights = hyperparameter_rule(surface, best)
+        for index in range(points.shape[1]):
+            trial = surface.trial(points[:, index : index + 1])
+            posterior = Posterior(surface.likelihood, trial, 1.0 if dof is None else dof / (dof - 2))
+            if len(points) * surface.n**2 > _KEPT_ENTRIES:
+                posterior.forget_factor()
+            yield posterior, log_weights[:, index]
 
 
-MAX_DENSE_NODES = 10_000  # one matrix is then 800 MB
-
-
-def check_dense_size(n: int) -> None:
-    if n > MAX_DENSE_NODES:
-        raise UnavailableError(f"{n:,} nodes are more than the dense solver's limit of {MAX_DENSE_NODES:,}")
+def trend_of(model: Model, measure: Measure, n: int) -> Polynomials | None:
+    """The prior mean for n nodes."""
+    if model.warp == "exp" and model.mean is None:
+        # The log of a peak is near a parabola. Left to the kernel, its range makes exp(variance) overflow.
+        parabolas = Polynomials(2, measure, model.symmetry)
+        return parabolas if n >= 2 * parabolas.size else None
+    return None if model.degree is None else Polynomials(model.degree, measure, model.symmetry)

@@ -4,6 +4,7 @@ import numpy as np
 
 from bqbench.quadrature import Array, Indices
 from bqbench.quadrature.ascent import ascend
+from bqbench.quadrature.likelihood import Fit
 from bqbench.quadrature.line_search import maximise_on_lattice
 from bqbench.quadrature.solvers.growing import GrowingFactor
 from bqbench.quadrature.surface import Surface
@@ -32,8 +33,10 @@ class Search:
         return np.where(np.isnan(best), surface.fallback, best)
 
     def _on_lattice(self, surface: Surface) -> Array:
-        coarse = surface.likelihood.nodes.shape[1] > _MANY_NODES and not self._growing
-        per_octave = 1 if coarse else self._per_octave
+        growing = self._growing and surface.is_plain
+        per_octave = (
+            1 if (surface.n > _MANY_NODES and not growing) or not surface.lengths else self._per_octave
+        )
         first, last = (
             np.floor(surface.lower[:, 0] * per_octave).astype(int),
             round(surface.upper[0] * per_octave),
@@ -46,7 +49,7 @@ class Search:
             return surface.heights(points(steps), rows)
 
         lattice = points(np.arange(first.min(), last + 1.0)[None])
-        table = self._grown_scan(surface, lattice) if self._growing else surface.scan(lattice)
+        table = self._grown_scan(surface, lattice) if growing else surface.scan(lattice)
         found = points(maximise_on_lattice(table, last + 1 - table.shape[1], first, evaluate))
         return np.where(np.isnan(table).all(axis=1, keepdims=True), np.nan, found)
 
@@ -56,17 +59,17 @@ class Search:
         if self._kept is None or self._kept.lengthscale.shape[1] < lattice.shape[1]:
             spare = 2 * self._per_octave  # for the spacing to shrink into
             steps = np.arange(-spare, lattice.shape[1]) + np.rint(lattice[0, 0, 0] * self._per_octave)
-            lengthscale = surface.lengthscale((steps / self._per_octave)[None, :, None])
+            lengthscale = surface.trial((steps / self._per_octave)[None, :, None]).lengthscale
             self._kept = GrowingFactor(likelihood.covariance, lengthscale, len(likelihood.values))
         self._kept.grow_to(likelihood.nodes, likelihood.diagonal(np.full((1, 1), likelihood.nugget)))
-        return likelihood.height(self._kept)
+        return Fit(likelihood, surface.trial(lattice[:, :1]), self._kept).height
 
 
 def _from_several_starts(surface: Surface) -> Array:
     """Climbs from the best trial with equal length-scales, and from the best of some with unequal ones."""
-    equal = surface.fallback + np.arange(-4.0, 6.0)[:, None]
-    scattered = surface.fallback + np.random.default_rng(0).uniform(-2.5, 4, (SCATTERED_TRIALS, surface.size))
-    many = surface.likelihood.nodes.shape[1] > _ONE_START_BEYOND
+    equal = surface.starts(np.arange(-4.0, 6.0)[:, None])
+    scattered = surface.starts(np.random.default_rng(0).uniform(-2.5, 4, (SCATTERED_TRIALS, surface.size)))
+    many = surface.n > _ONE_START_BEYOND
     trials = equal if many else np.vstack([equal, scattered])
     table = np.fmax(surface.scan(trials[None]), -np.inf)
     others = len(equal) + np.argsort(-table[:, len(equal) :], axis=1, kind="stable")[:, : STARTS - 1]

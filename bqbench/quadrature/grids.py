@@ -28,6 +28,8 @@ def side(n: int, dim: int) -> int:
 class TensorDesign(Design):
     """The same m nodes along each axis, so that N = mᵈ."""
 
+    structure = "kronecker"
+
     def axis(self, m: int) -> Array:
         raise NotImplementedError
 
@@ -90,6 +92,8 @@ class SparseGrid(Design):
 
     Under a Gaussian it fills the box that reaches three standard deviations from the mean.
     """
+
+    structure = "symmetric"
 
     def sizes(self, dim: int) -> Iterator[int]:
         total = 0

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 from math import factorial, pi, sqrt
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from annotated_types import Ge, Le
 from scipy.special import erf, gammainc
 
 from bqbench.quadrature import Array
@@ -22,6 +23,7 @@ class Kernel(Part):
     homogeneity: ClassVar[int] = 0
     # How finely the fit scans ℓ. The smoother the kernel, the sharper the features of its likelihood.
     trials_per_octave: ClassVar[int] = 5
+    shortest: ClassVar[float] = 0.0  # a lower bound on a fitted ℓ, beside the one from the node spacing
 
     def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
         """k(x, y)."""
@@ -234,6 +236,36 @@ class SquareExponential(Stationary):
 
     def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
         return np.square(x - y) * lengthscale**-2
+
+
+@KERNELS.register("shift_invariant", "periodic", "bernoulli")
+@dataclass(frozen=True)
+class ShiftInvariant(Kernel):
+    """Periodic on the domain: 1 + ℓ⁻² Σₖ cos(2πk(x − x′)) / k^2r, scaled to be 1 at x = x′.
+
+    The sum is a Bernoulli polynomial. With `order` r, the process has r − 1 derivatives.
+    """
+
+    order: Annotated[int, Ge(1), Le(2)] = 2
+    trials_per_octave = 2
+    shortest = 2.0**-5  # the constant term is then negligible
+
+    def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        t = np.abs(x - y)
+        hump = t * (1 - t)
+        drop = pi**2 * hump if self.order == 1 else pi**4 / 3 * hump * hump
+        return 1 - drop / (lengthscale**2 + self._peak)
+
+    def uniform_mean(self, x: Array, lengthscale: Array) -> Array:
+        return self.uniform_variance(lengthscale) + np.zeros_like(x)
+
+    def uniform_variance(self, lengthscale: Array) -> Array:
+        return lengthscale**2 / (lengthscale**2 + self._peak)
+
+    @property
+    def _peak(self) -> float:
+        """The sum at x = x′, ζ(2r)."""
+        return pi**2 / 6 if self.order == 1 else pi**4 / 90
 
 
 @KERNELS.register("auto")

@@ -5,7 +5,7 @@ equivariant under shifting and scaling of the domain.
 """
 
 import math
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -47,6 +47,18 @@ class Measure:
 
     def density(self, standard: Array) -> Array:
         return np.ones(standard.shape[:-1])
+
+    def mirror(self, standard: Array) -> Array:
+        """The reflection about the centre."""
+        return 1 - standard
+
+    def reaches(self, standard: Array) -> Any:
+        """Which points stand for finite ones of the domain."""
+        return np.isfinite(standard).all(axis=-1)
+
+    def weigh(self, values: Array, standard: Array) -> Array:
+        """The values of f as those of the integrand in standard coordinates."""
+        return values
 
 
 class Box(Measure):
@@ -137,6 +149,9 @@ class Gaussian(Measure):
 
     def to_cube(self, standard: Array) -> Array:
         return ndtr(standard)
+
+    def mirror(self, standard: Array) -> Array:
+        return -standard
 
     def density(self, standard: Array) -> Array:
         return np.exp(-0.5 * (np.vecdot(standard, standard) + self.dim * np.log(2 * np.pi)))

@@ -1,5 +1,6 @@
 """The fitted model: posteriors weighted by their marginal likelihoods, summed up by two moments."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import add
@@ -10,27 +11,59 @@ from bqbench.quadrature import Array
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.measures import Measure
 from bqbench.quadrature.posterior import Posterior
+from bqbench.quadrature.warped import WarpedPosterior
+from bqbench.quadrature.warps import Warp
+
+NEGLIGIBLE_WEIGHT = 1e-6  # a warped member is dear to integrate, and one this unlikely is dropped
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """The members' results, like `mean` and `variance`, are for the standard measure and in `unit`s."""
+    """`members` are of the latent process. Results are for the standard measure, in the warp's unit."""
 
     members: list[Posterior]
     weights: Array  # (integrands, members)
     log_likelihood: Array
+    warp: Warp
     measure: Measure
     nodes: Array
-    values: Array
-    unit: Array
+    dof: Array | None
+
+    @classmethod
+    def weighted(
+        cls,
+        members: list[Posterior],
+        log_evidence: Array,
+        warp: Warp,
+        measure: Measure,
+        nodes: Array,
+        dof: Array | None,
+    ) -> "Mixture":
+        """Where the values give no evidence, as when they are all zero, the weights are equal."""
+        log_evidence = np.ascontiguousarray(log_evidence)
+        best = log_evidence.max(axis=1, keepdims=True)
+        odds = np.where(np.isnan(best), 1, np.exp(log_evidence - best))
+        if type(warp) is not Warp:
+            odds[odds < NEGLIGIBLE_WEIGHT] = 0
+        total = odds.sum(axis=1, keepdims=True)
+        return cls(members, odds / total, (best + np.log(total))[:, 0], warp, measure, nodes, dof)
+
+    @cached_property
+    def _of_f(self) -> Sequence[Posterior | WarpedPosterior]:
+        if type(self.warp) is Warp:
+            return self.members
+        return [
+            WarpedPosterior(member, self.warp, weight > 0)
+            for member, weight in zip(self.members, self.weights.T, strict=True)
+        ]
 
     @cached_property
     def mean(self) -> Array:
-        return self.average([member.mean for member in self.members])
+        return self.average([each.mean for each in self._of_f])
 
     @cached_property
     def variance(self) -> Array:
-        return self.average([member.variance + (member.mean - self.mean) ** 2 for member in self.members])
+        return self._spread(self.mean, [(each.mean, each.variance) for each in self._of_f])
 
     def average(self, quantities: list[Array]) -> Array:
         """The weighted mean of one array for each member, whose first axis is the integrand."""
@@ -40,13 +73,14 @@ class Mixture:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and variance of f at `points` (integrands or 1, m, d)."""
-        each = [member.predict(points) for member in self.members]
-        mean = self.average([prediction.mean for prediction in each])
-        spread = [
-            member.working_scale[:, None] * prediction.variance + (prediction.mean - mean) ** 2
-            for member, prediction in zip(self.members, each, strict=True)
-        ]
-        return mean, self.average(spread)
+        moments = [each.moments(points) for each in self._of_f]
+        mean = self.average([each[0] for each in moments])
+        return mean, self._spread(mean, moments)
+
+    def _spread(self, mean: Array, moments: list[tuple[Array, Array]]) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):  # an exponential warp's moments can be infinite
+            spread = self.average([variance + (own - mean) ** 2 for own, variance in moments])
+        return np.where(np.isnan(spread), np.inf, spread)
 
     def expecting(self, points: Array) -> "Mixture":
         """As if f had been found at `points` to be just what each member predicts."""
@@ -56,24 +90,34 @@ class Mixture:
     @property
     def doubts(self) -> dict[int, str]:
         """Why not to trust an integrand's posterior, by its place in the batch."""
-        silent = np.flatnonzero(self.variance == 0).tolist()
-        return dict.fromkeys(silent, "the values are all zero, which says nothing of the integrand's scale")
+        doubts = {
+            index: doubt
+            for each in self._of_f
+            if isinstance(each, WarpedPosterior)
+            for index, doubt in each.doubts.items()
+        }
+        for index in np.flatnonzero(self.variance == 0).tolist():
+            if not self.warp.latent[index].any():
+                alike = "equal" if self.warp.values[index].any() else "zero"
+                doubts[index] = f"the values are all {alike}, which says nothing of the integrand's scale"
+        return doubts
 
     def estimates(self) -> Estimates:
         """In the user's units. The hyperparameters are those of the likeliest member."""
-        likelihood, size = self.members[0].likelihood, self.unit * self.measure.mass
-        covariance = likelihood.covariance
-        scale = self._likeliest([member.scale for member in self.members]) * self.unit**2
+        likelihood, size = self.members[0].likelihood, self.warp.unit * self.measure.mass
+        covariance, unit = likelihood.covariance, self.warp.latent_unit
+        scale = self._likeliest([member.scale for member in self.members]) * unit**2
         lengthscale = self._likeliest([member.lengthscale for member in self.members]) * self.measure.widths
         return Estimates(
             nodes=self.nodes,
-            values=self.values,
+            values=self.warp.values,
             mean=self.mean * size,
             variance=self.variance * size**2,
             scale=scale / covariance.stretch,
             lengthscale=lengthscale if covariance.kernel.has_lengthscale else None,
             nugget=self._likeliest([member.nugget for member in self.members]) * scale,
-            log_likelihood=self.log_likelihood - likelihood.count[:, 0] * np.log(self.unit),
+            log_likelihood=self.log_likelihood - likelihood.count[:, 0] * np.log(unit),
+            dof=self.dof,
             doubts=self.doubts,
         )
 

@@ -18,6 +18,8 @@ from bqbench.registry import Part, Registry
 class Sampler(Part):
     """A way to choose nodes."""
 
+    structure: ClassVar[str | None] = None  # the scalable solver that its nodes suit
+
     @property
     def is_shared(self) -> bool:
         """Whether all the integrands of a study get the same nodes."""
@@ -79,7 +81,7 @@ def draw_nodes(design: Design, n: int, measure: Measure, seeds: list[int]) -> Ar
     """The design for each seed, with shape (seeds, n, d), if it can have n nodes under this measure."""
     design.check(n, measure)
     nodes = np.stack([design.nodes(n, measure, seed) for seed in seeds])
-    if not np.isfinite(nodes).all():
+    if not measure.reaches(nodes).all():
         raise UnavailableError(
             f"{design.name} has nodes on the faces of the cube, which a Gaussian puts at infinity"
         )

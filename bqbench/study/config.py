@@ -3,18 +3,20 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from bqbench.engines.catalogue import ENGINES
 from bqbench.entries import as_mapping, build, build_model, construct, convert, pick
-from bqbench.errors import Faults, FaultsError, InputError
+from bqbench.errors import Faults, FaultsError, InputError, UnavailableError
 from bqbench.families.family import Family, Single
 from bqbench.parts import BASELINES, FAMILIES, SAMPLERS
 from bqbench.quadrature.baselines import Baseline
-from bqbench.quadrature.fitter import check_dense_size
+from bqbench.quadrature.compatibility import check_method, check_size
 from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.samplers import Sampler
+from bqbench.quadrature.solvers.choice import check_dense_size
 from bqbench.registry import Count, Seed, describe
 from bqbench.study.axes import Axes, read_label
 from bqbench.study.budgets import format_budgets, parse_budgets
@@ -196,12 +198,31 @@ def _check_grid(config: Config) -> None:
     for index, label in enumerate(config.baselines):
         if label in config.kernels or label in config.samplers:
             faults.add(("baselines", index), f"the label {label!r} is also a kernel's or a sampler's")
-    for index, problems in enumerate(config.families.values()):
-        with faults.at("families", index, "budgets"):
-            check_dense_size(problems.budgets[-1])
     faults.raise_any()
     for index, model in enumerate(config.kernels.values()):
         for problems in config.families.values():
             with faults.at("kernels", index):
                 model.check_dimension(problems.family.measure.dim)
+    faults.raise_any()
+    _check_methods(config)
+
+
+def _check_methods(config: Config) -> None:
+    """Methods that have no meaning are skipped, run by run; but a study of nothing else is refused."""
+    faults, reasons = Faults(), []
+    for index, problems in enumerate(config.families.values()):
+        for model in config.kernels.values():
+            measure = model.working_measure(problems.family.measure)
+            for sampler, inference in product(config.samplers.values(), config.inference.values()):
+                try:
+                    check_method(model, inference, sampler, measure)
+                except UnavailableError as reason:
+                    reasons.append(str(reason))
+                    continue
+                with faults.at("families", index, "budgets"):
+                    check_size(model, inference, sampler, measure, problems.budgets[-1])
+                    if config.engine == "emukit":
+                        check_dense_size(problems.budgets[-1])
+    if len(reasons) == (config.method_count - len(config.baselines)) * len(config.families):
+        faults.add(("kernels",), f"no method in the grid can run: {reasons[0]}")
     faults.raise_any()

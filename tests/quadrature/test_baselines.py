@@ -7,14 +7,12 @@ from bqbench.families.series import Fourier
 def runs_of(compute, baseline, budgets, **family):
     config = {
         "engine": "native",
-        "kernels": "brownian",
+        "kernels": {"name": "se", "lengthscale": 0.1},
         "samplers": "grid",
         "baselines": baseline,
         "budgets": budgets,
     }
-    return compute(config | {"families": {"name": "fourier", "count": 1} | family}).query(
-        "kernel != 'brownian'"
-    )
+    return compute(config | {"families": {"name": "fourier", "count": 1} | family}).query("kernel != 'se'")
 
 
 def test_the_trapezoidal_rule_is_numpys(compute):

@@ -11,24 +11,30 @@ from bqbench.parts import FAMILIES
 from bqbench.quadrature.ascent import ascend
 from bqbench.quadrature.covariance import bind
 from bqbench.quadrature.grids import Hermite, tensor_product
-from bqbench.quadrature.likelihood import Likelihood
+from bqbench.quadrature.likelihood import Likelihood, Trial
 from bqbench.quadrature.measures import Box
 from bqbench.quadrature.model import Inference
+from bqbench.quadrature.polynomials import Polynomials
 
 CUBE = Box([(0, 1)] * 3)
 X = np.random.default_rng(0).uniform(size=(1, 30, 3))
 CORRELATED = bq.Gaussian([1, -2], [[2, 0.9], [0.9, 0.7]])
 
 
-def likelihood(name, y):
-    return Likelihood(bind(build_model(name).kernel, CUBE), X, y, 1e-8, None)
+def likelihood(name, y, trend=None):
+    return Likelihood(bind(build_model(name).kernel, CUBE), X, y, 1e-8, trend)
+
+
+def slopes(model, log_lengthscale):
+    return model.slopes(Trial(np.exp(log_lengthscale)[None, None], np.zeros((1, 1)), None))
 
 
 @pytest.mark.parametrize("name", ["matern12", "matern52", "se"])
-def test_the_gradient_is_the_slope_of_the_likelihood(name):
-    model, at = likelihood(name, np.sin(X.sum(axis=2) * 3)), np.log([0.3, 0.8, 0.5])
-    numerical = approx_fprime(at, lambda t: model.slopes(np.exp(t)[None])[0][0], 1e-6)
-    assert model.slopes(np.exp(at)[None])[1][0] == pytest.approx(numerical, rel=1e-4)
+@pytest.mark.parametrize("trend", [None, Polynomials(1, CUBE, None)], ids=["zero", "linear"])
+def test_the_gradient_is_the_slope_of_the_likelihood(name, trend):
+    model, at = likelihood(name, np.sin(X.sum(axis=2) * 3), trend), np.log([0.3, 0.8, 0.5])
+    numerical = approx_fprime(at, lambda t: slopes(model, t)[0][0], 1e-6)
+    assert slopes(model, at)[1][0] == pytest.approx(numerical, rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["matern32", "se"])
@@ -39,7 +45,7 @@ def test_scipy_finds_no_likelier_lengthscales(name):
     for values, found in zip(y, fitted.log_likelihood, strict=True):
         model = likelihood(name, values[None])
         best = minimize(
-            lambda t, model=model: [-each[0] for each in model.slopes(np.exp(t)[None])],
+            lambda t, model=model: [-each[0] for each in slopes(model, t)],
             np.zeros(3),
             jac=True,
             bounds=[(-5, np.log(128))] * 3,

@@ -65,7 +65,7 @@ def test_the_inverted_and_growing_factors_are_the_dense_one():
     dense = DenseFactor(covariance, X, lengthscale, diagonal)
     growing = GrowingFactor(covariance, lengthscale, 3)
     for n in (5, 14):
-        growing.grow_to(X[:, :n], diagonal)
+        growing.grow_to(X[:, :n], diagonal[..., :n])
     for other in (growing, InvertedFactor(covariance, X, lengthscale, diagonal)):
         assert other.log_det[0] == pytest.approx(dense.log_det[0])
         assert other.whiten(vectors) == pytest.approx(dense.whiten(vectors))

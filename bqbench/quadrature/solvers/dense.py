@@ -30,6 +30,21 @@ class DenseFactor:
         self.log_det = 2 * np.log(pivots).sum(axis=-1)
 
     def whiten(self, vectors: Array) -> Array:
+        return self._solve(vectors, transposed=0)
+
+    def whiten_transposed(self, vectors: Array) -> Array:
+        return self._solve(vectors, transposed=1)
+
+    def inverse_diagonal(self) -> Array:
+        return np.square(self._inverse_roots()).sum(axis=-2)
+
+    def _inverse_roots(self) -> Array:
+        roots = self._lower.mT.copy().mT
+        for matrix in roots.reshape(-1, *roots.shape[2:]):
+            dtrtri(matrix, 1, 0, 1)
+        return roots
+
+    def _solve(self, vectors: Array, transposed: int) -> Array:
         batch = np.broadcast_shapes(self.log_det.shape, vectors.shape[:2])
         whitened = np.empty((*batch, *vectors.shape[2:]))
         whitened[:] = vectors
@@ -37,7 +52,7 @@ class DenseFactor:
         for lower, columns in zip(
             factors, whitened.reshape(-1, *vectors.shape[2:]).swapaxes(1, 2), strict=True
         ):
-            dtrsm(1.0, lower, columns, 0, 1, 0, 0, 1)  # by position: keywords would cost as much as the solve
+            dtrsm(1.0, lower, columns, 0, 1, transposed, 0, 1)  # keywords would cost as much as the solve
         return whitened
 
 
@@ -50,9 +65,7 @@ class DifferentiableFactor(DenseFactor):
 
     def inverse(self) -> Array:
         """(K + λI)⁻¹, with shape (integrands, trials, n, n)."""
-        roots = self._lower.mT.copy().mT
-        for matrix in roots.reshape(-1, *roots.shape[2:]):
-            dtrtri(matrix, 1, 0, 1)
+        roots = self._inverse_roots()
         return roots.mT @ roots
 
 
@@ -64,10 +77,7 @@ class InvertedFactor(DenseFactor):
 
     def __init__(self, covariance: Covariance, nodes: Array, lengthscale: Array, diagonal: Array) -> None:
         super().__init__(covariance, nodes, lengthscale, diagonal)
-        n = nodes.shape[1]
-        for matrix in self._lower.reshape(-1, n, n):
-            dtrtri(matrix, 1, 0, 1)
-        self._stacked = self._lower.reshape(len(self._lower), 1, -1, n)
+        self._stacked = self._inverse_roots().reshape(len(self._lower), 1, -1, nodes.shape[1])
 
     def whiten(self, vectors: Array) -> Array:
         whitened = np.matvec(self._stacked, vectors[:, 0])

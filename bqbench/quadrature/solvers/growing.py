@@ -21,6 +21,7 @@ class GrowingFactor:
 
     def grow_to(self, nodes: Array, diagonal: Array) -> None:
         """Take in those of `nodes` (integrands or 1, n, d) that are new; `diagonal` is added to K's."""
+        diagonal = np.broadcast_to(diagonal, (*diagonal.shape[:2], nodes.shape[1]))
         by_node = nodes.swapaxes(0, 1)[:, :, None]
         for i in range(len(self._rows), len(by_node)):
             row = np.empty((i + 1, *self.log_det.shape))

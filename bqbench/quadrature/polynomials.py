@@ -1,0 +1,49 @@
+"""Bases for a polynomial prior mean."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from math import comb
+
+import numpy as np
+
+from bqbench.errors import UnavailableError
+from bqbench.quadrature import Array
+from bqbench.quadrature.measures import Gaussian, Measure
+
+
+@dataclass(frozen=True)
+class Polynomials:
+    """Orthogonal polynomials up to a total degree of 0, 1 or 2. The first is 1; the others integrate to 0.
+
+    Under a symmetry, only those that have it.
+    """
+
+    degree: int
+    measure: Measure
+    symmetry: object
+
+    def __call__(self, nodes: Array) -> Array:
+        """At `nodes` (..., n, d), with shape (..., functions, n)."""
+        x = np.moveaxis(nodes if isinstance(self.measure, Gaussian) else np.sqrt(3) * (2 * nodes - 1), -1, 0)
+        terms = [np.ones(nodes.shape[:-1]), *(x if self.degree and not self.symmetry else [])]
+        for i, j in combinations_with_replacement(range(len(x) if self.degree == 2 else 0), 2):
+            if i == j or self.symmetry != "sign_flips":
+                terms.append(x[i] * x[j] - (i == j))
+        return np.stack(terms, axis=-2)
+
+    @property
+    def size(self) -> int:
+        dim = self.measure.dim
+        quadratic = (dim if self.symmetry == "sign_flips" else comb(dim + 1, 2)) if self.degree == 2 else 0
+        return 1 + (dim if self.degree and not self.symmetry else 0) + quadratic
+
+    def check_count(self, n: int) -> None:
+        if n < self.size:
+            raise UnavailableError(
+                f"a prior mean of degree {self.degree} needs at least {self.size} nodes here"
+            )
+
+    def check(self, nodes: Array) -> None:
+        self.check_count(nodes.shape[-2])
+        if np.any(np.linalg.matrix_rank(self(nodes)) < self.size):
+            raise UnavailableError(f"these nodes do not determine a polynomial of degree {self.degree}")
