@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 KeyPath = tuple[str | int, ...]
 
+MAX_FAULTS = 100  # reported at once; nobody reads further, and each suggestion takes time
+
 
 class InputError(ValueError):
     """Something that the user gave is wrong. The message says what and where."""
@@ -54,11 +56,12 @@ class Faults:
     """Gathers input errors, so that the user sees them all at once."""
 
     def __init__(self) -> None:
-        self._found: list[Fault] = []
+        self._found: dict[Fault, None] = {}  # in order, and each once
 
     def add(self, path: KeyPath, message: str) -> None:
-        if Fault(path, message) not in self._found:
-            self._found.append(Fault(path, message))
+        self._found[Fault(path, message)] = None
+        if len(self._found) >= MAX_FAULTS:
+            self.raise_any()
 
     @contextmanager
     def at(self, *path: str | int) -> Iterator[None]:
@@ -73,4 +76,4 @@ class Faults:
 
     def raise_any(self) -> None:
         if self._found:
-            raise FaultsError(self._found)
+            raise FaultsError(list(self._found))

@@ -17,9 +17,6 @@ native = [measure_study(preset("paper"), "--engine", "native", "--jobs", 2) for 
 wall = statistics.median(usage.wall for usage in native)
 print(f"native, 100,000 runs: median {wall:.2f} s; the first of five: {native[0]}")
 
-tenfold = measure_study(preset("paper", 500), "--engine", "native", "--jobs", 2)
-print(f"native, 1,000,000 runs: {tenfold}; {tenfold.wall / wall:.1f} times as long")
-
 for n in (1000, 2000):
     print(f"bq.integrate, {n} nodes: {measure('-c', LARGE_INTEGRAL.format(n))}")
 

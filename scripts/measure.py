@@ -26,7 +26,7 @@ class Usage:
         return f"{self.wall:.2f} s wall, {self.cpu:.2f} s CPU, {memory}"
 
 
-def measure(*arguments):
+def measure(*arguments, exit_status=0):
     """Run Python with these arguments, as a whole process. Memory is read from Linux's /proc."""
     started, peaks, ended = time.perf_counter(), {}, threading.Event()
     process = psutil.Popen(
@@ -44,7 +44,7 @@ def measure(*arguments):
     _, status, usage = os.wait4(process.pid, 0)
     wall = time.perf_counter() - started
     ended.set()
-    if status:
+    if os.waitstatus_to_exitcode(status) != exit_status:
         raise SystemExit(f"failed: python {' '.join(map(str, arguments))}")
     return Usage(
         wall, usage.ru_utime + usage.ru_stime, peaks.pop(process.pid, 0), max(peaks.values(), default=0)

@@ -1,4 +1,10 @@
+import os
 import shlex
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +14,8 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from bqbench.cli import app
-from bqbench.engines.perform import perform
+from bqbench.engines.perform import perform_in_steps
+from bqbench.engines.rows import joined
 from bqbench.study.config import load_config
 from bqbench.study.parts import to_table
 from bqbench.study.plan import Plan
@@ -55,7 +62,7 @@ def compute():
         for cell in plan.cells:
             everything = np.ones((cell.integrands, len(cell.budgets)), dtype=bool)
             for task in plan.tasks({cell: everything}):
-                table = to_table(perform(task))
+                table = to_table(joined(list(perform_in_steps(task))))
                 stored.append((cell, table.sort_by([("integrand", "ascending"), ("n", "ascending")])))
         return assemble(stored)[RUNS].to_pandas()
 
@@ -69,3 +76,33 @@ def assert_same_rows():
         pd.testing.assert_frame_equal(left, right, check_exact=True)
 
     return check
+
+
+@pytest.fixture
+def spawn():
+    """Starts `python -m ...` in a session of its own, and leaves no process behind."""
+    started = []
+
+    def start(line, **options):
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        command = [sys.executable, "-P", "-m", *shlex.split(line)]
+        started.append(subprocess.Popen(command, start_new_session=True, **streams | options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        with process:
+            pass
+
+
+@pytest.fixture(scope="session")
+def wait_until():
+    def wait(condition, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not condition():
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.01)
+
+    return wait

@@ -33,7 +33,7 @@ class TerminalObserver(Observer):
             self._bar = _progress_bar(to_do)
 
     def finished(self, task: Task, rows: Rows) -> None:
-        self.done += task.size
+        self.done += len(rows["status"])
         self._show_new_errors(task, rows)
         now = monotonic()
         # The mean pace so far: tasks differ too much for the pace of the last few to say anything.

@@ -26,6 +26,12 @@ def run(
     ] = None,
     jobs: Jobs = None,
     engine: Annotated[str | None, typer.Option(help="Use this engine, whichever the config names.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Fail an integrand whose call takes longer.")
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show the grid and what is done; run nothing.")
     ] = False,
@@ -35,9 +41,12 @@ def run(
     """Run a study, or resume it."""
     started = monotonic()
     from bqbench.cli.progress import TerminalObserver
+    from bqbench.entries import construct
     from bqbench.study.config import load_config
+    from bqbench.study.dispatch import Dispatch
     from bqbench.study.runner import count_done, execute, folder_for
 
+    dispatch = construct(Dispatch, {"jobs": jobs, "scheduler": scheduler, "timeout": timeout})
     study = load_config(config, engine)
     folder = folder_for(study, out)
     if dry_run:
@@ -45,7 +54,7 @@ def run(
         return
     try:
         with closing(TerminalObserver()) as observer:
-            results = execute(study, folder, observer, jobs=jobs, fresh=fresh, fail_fast=fail_fast)
+            results = execute(study, folder, dispatch, observer, fresh=fresh, fail_fast=fail_fast)
     except KeyboardInterrupt:
         again = "the same command without --fresh" if fresh else "the same command again"
         note(f"Interrupted. Finished runs are stored in {folder}; to resume, run {again}.")

@@ -1,6 +1,7 @@
 """Carrying out a task on any engine. Whatever goes wrong becomes a row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
@@ -20,15 +21,18 @@ from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.samplers import Design, draw_nodes
 from bqbench.seeds import derive_seed
 
+Watch = Callable[[], AbstractContextManager[None]]  # is entered around each call of an integrand
 
-def perform(task: Task) -> Rows:
-    """A row for each of the task's runs."""
+
+def perform_in_steps(task: Task, watch: Watch = nullcontext) -> Iterator[Rows]:
+    """A row for each of the task's runs: budget by budget if a user's integrand may be slow or crash."""
     ENGINES[task.engine].load()
-    return joined(list(_blocks(task)))
+    blocks = _blocks(task, watch)
+    yield from blocks if task.family.is_users else [joined(list(blocks))]
 
 
-def _blocks(task: Task) -> Iterator[Rows]:
-    batch = Batch(task)
+def _blocks(task: Task, watch: Watch) -> Iterator[Rows]:
+    batch = Batch(task, watch)
     for budgets in batch.stretches():
         done = 0
         try:
@@ -45,14 +49,14 @@ def _blocks(task: Task) -> Iterator[Rows]:
                 continue
             # One integrand's fault must not fail the others in its batch.
             for index in task.integrands:
-                yield from _blocks(replace(task, integrands=(index,), budgets=budgets[done:]))
+                yield from _blocks(replace(task, integrands=(index,), budgets=budgets[done:]), watch)
 
 
 class Batch:
     """A task's integrands, moving through its budgets together."""
 
-    def __init__(self, task: Task) -> None:
-        self.task = task
+    def __init__(self, task: Task, watch: Watch) -> None:
+        self.task, self._watch = task, watch
         self.measure, self._in_logs = task.family.measure, False
         if isinstance(task.method, Method):
             self.measure = task.method.model.working_measure(self.measure)
@@ -66,7 +70,8 @@ class Batch:
 
     @cached_property
     def truth(self) -> Array:
-        return np.array([self.task.family.integral(member) for member in self.members])
+        with self._watch():
+            return np.array([float(self.task.family.integral(member)) for member in self.members])
 
     def stretches(self) -> list[tuple[int, ...]]:
         """Budgets that stand or fall together: each alone, except along an active trajectory."""
@@ -104,10 +109,9 @@ class Batch:
         return nodes, values
 
     def _evaluate(self, nodes: Array) -> Array:
-        family = self.task.family
-        return (family.log_evaluate_all if self._in_logs else family.evaluate_all)(
-            self.members, self.measure.place(nodes)
-        )
+        evaluate = self.task.family.log_evaluate_all if self._in_logs else self.task.family.evaluate_all
+        with self._watch():
+            return evaluate(self.members, self.measure.place(nodes))
 
     def _seeds(self, purpose: str) -> list[int]:
         task = self.task

@@ -24,6 +24,11 @@ class Family(Part):
     def measure(self) -> Measure:
         return Box([(0, 1)])
 
+    @property
+    def is_users(self) -> bool:
+        """Whether evaluating it runs a user's code."""
+        return self.origin is not None
+
     def draw(self, rng: np.random.Generator) -> Any:
         """The parameters of one integrand."""
         raise NotImplementedError

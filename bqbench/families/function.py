@@ -56,6 +56,10 @@ class Function(Single):
                 self, "truth_tolerance", 1e-10 if dim == 1 else 1e-8 if dim <= MAX_ADAPTIVE_DIM else 1e-4
             )
 
+    @property
+    def is_users(self) -> bool:
+        return True
+
     @cached_property
     def measure(self) -> Measure:
         return (

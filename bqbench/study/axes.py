@@ -11,6 +11,7 @@ from bqbench.registry import Part
 from bqbench.text import brief
 
 MAX_LABEL = 100
+MAX_ENTRIES = 500
 
 
 def read_label(value: Any) -> str:
@@ -38,6 +39,9 @@ class Axes:
         if entries is None or (listed and not entries):
             if default != []:
                 self.faults.add((axis,), "is empty; list at least one")
+            return {}
+        if listed and len(entries) > MAX_ENTRIES:
+            self.faults.add((axis,), f"{len(entries):,} entries are more than the limit of {MAX_ENTRIES}")
             return {}
         made: dict[str, Any] = {}
         for index, entry in enumerate(entries if listed else [entries]):

@@ -1,6 +1,7 @@
 """Checking stored results: against a recomputed sample, or against other results."""
 
 import math
+from collections import defaultdict
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,12 @@ from bqbench.errors import InputError
 from bqbench.parts import REGISTRIES, is_built_in
 from bqbench.seeds import derive_seed
 from bqbench.study.config import load_config
+from bqbench.study.dispatch import Dispatch
 from bqbench.study.manifest import package_versions
 from bqbench.study.parts import to_table
 from bqbench.study.plan import Plan
 from bqbench.study.results import Results, assemble, has_runs
 from bqbench.study.schema import RUNS, Cell
-from bqbench.study.workers import on_local_workers
 
 BUDGETS_SAMPLED = 5  # in each cell
 _HOW_TO_ALLOW = (
@@ -38,9 +39,11 @@ def check_sample(results: Results, size: int, jobs: int | None, user_code: Path 
     integrands = math.ceil(size / len(plan.cells) / BUDGETS_SAMPLED) if with_runs else None
     wanted = {cell: _sample(cell, config["seed"], integrands) for cell in plan.cells}
     tasks = [(cell, task) for cell in plan.cells for task in plan.tasks({cell: wanted[cell]})]
-    with closing(on_local_workers(dict.fromkeys(task for _, task in tasks), jobs)) as finished:
-        rows = dict(finished)
-    runs = assemble((cell, to_table(rows[task])) for cell, task in tasks)[RUNS].to_pandas()
+    tables = defaultdict(list)
+    with closing(Dispatch(jobs).finished(list(dict.fromkeys(task for _, task in tasks)), print)) as finished:
+        for task, rows in finished:
+            tables[task].append(to_table(rows))
+    runs = assemble((cell, table) for cell, task in tasks for table in tables[task])[RUNS].to_pandas()
     if with_runs:
         result = compare_runs(results.runs, runs, config, same_engine=True)
         result.drift += [f"scores and runs disagree: {line}" for line in _inconsistencies(results)]

@@ -199,10 +199,10 @@ def _check_grid(config: Config) -> None:
         if label in config.kernels or label in config.samplers:
             faults.add(("baselines", index), f"the label {label!r} is also a kernel's or a sampler's")
     faults.raise_any()
-    for index, model in enumerate(config.kernels.values()):
-        for problems in config.families.values():
-            with faults.at("kernels", index):
-                model.check_dimension(problems.family.measure.dim)
+    dimensions = {problems.family.measure.dim for problems in config.families.values()}
+    for (index, model), dim in product(enumerate(config.kernels.values()), dimensions):
+        with faults.at("kernels", index):
+            model.check_dimension(dim)
     faults.raise_any()
     _check_methods(config)
 
@@ -211,8 +211,9 @@ def _check_methods(config: Config) -> None:
     """Methods that have no meaning are skipped, run by run; but a study of nothing else is refused."""
     faults, reasons = Faults(), []
     for index, problems in enumerate(config.families.values()):
+        given = problems.family.measure
         for model in config.kernels.values():
-            measure = model.working_measure(problems.family.measure)
+            measure = model.working_measure(given)
             for sampler, inference in product(config.samplers.values(), config.inference.values()):
                 try:
                     check_method(model, inference, sampler, measure)

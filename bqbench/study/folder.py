@@ -1,15 +1,16 @@
 """Taking charge of a results folder."""
 
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from bqbench.analysis.names import derived_files
-from bqbench.errors import StorageError
+from bqbench.errors import InputError, StorageError
 from bqbench.study.files import TEMPORARY, writing_to
-from bqbench.study.manifest import read_manifest
+from bqbench.study.manifest import Manifest, NewerFormatError, read_manifest, write_manifest
 from bqbench.study.parts import PART_NAME
 from bqbench.study.schema import LOCK, MANIFEST, NODES, PARTS, RUNS, SCORES
 
@@ -28,28 +29,68 @@ def claimed(folder: Path) -> Iterator[None]:
                 f"another run is writing to {folder}; wait for it, or choose another --out"
             ) from None
     try:
+        with writing_to(folder):
+            for path in [*folder.glob(f"*{TEMPORARY}"), *folder.glob(f"{PARTS}/*{TEMPORARY}")]:
+                path.unlink()  # left by a run that was killed
         yield
     finally:
         lock.release()
 
 
+@contextmanager
+def under_way(folder: Path, manifest: Manifest) -> Iterator[None]:
+    """Mark the folder as holding this unfinished study. If the disk or the cluster fails, unmark it.
+
+    The earlier tables are untouched until the end, so putting their manifest back makes them whole.
+    """
+    spare = folder / f"earlier-{MANIFEST}{TEMPORARY}"
+    try:
+        if was_complete := _stored_manifest(folder).get("complete", False):
+            with writing_to(spare):
+                shutil.copyfile(folder / MANIFEST, spare)  # now, since a rename needs no space later
+        write_manifest(folder, manifest)
+        try:
+            yield
+        except InputError:
+            if was_complete:
+                with suppress(OSError):
+                    spare.replace(folder / MANIFEST)
+            raise
+    finally:
+        with suppress(OSError):
+            spare.unlink()
+
+
 def check_ours(folder: Path) -> None:
     """Refuse a folder in which we would overwrite a stranger's files, or a newer format's."""
-    if (folder / MANIFEST).exists():
-        read_manifest(folder)
-    elif not (folder / LOCK).exists():
-        for name in (RUNS, SCORES, NODES):
+    if not _stored_manifest(folder) and not _part_files(folder):
+        for name in (MANIFEST, RUNS, SCORES, NODES):
             if (folder / name).exists():
-                raise StorageError(f"{folder / name} is not from bqbench; choose another --out")
+                raise StorageError(
+                    f"{folder / name} is damaged or not from bqbench; move it, or choose another --out"
+                )
 
 
 def clear(folder: Path) -> None:
     """Remove what bqbench wrote, and nothing else."""
-    ours = [
+    manifest = _stored_manifest(folder)
+    names = [*(derived_files(manifest["config"]) if manifest else []), RUNS, SCORES, NODES, MANIFEST]
+    with writing_to(folder):
+        for path in [*(folder / name for name in names), *_part_files(folder)]:
+            path.unlink(missing_ok=True)
+
+
+def _stored_manifest(folder: Path) -> Manifest:
+    """Empty if there is none that can be read."""
+    try:
+        return read_manifest(folder)
+    except NewerFormatError:
+        raise
+    except StorageError:
+        return {}
+
+
+def _part_files(folder: Path) -> list[Path]:
+    return [
         path for path in (folder / PARTS).glob("*") if PART_NAME.fullmatch(path.name.removesuffix(TEMPORARY))
     ]
-    if (folder / MANIFEST).exists():
-        ours += [folder / name for name in derived_files(read_manifest(folder)["config"])]
-    with writing_to(folder):
-        for path in [*ours, *(folder / name for name in (RUNS, SCORES, NODES, MANIFEST))]:
-            path.unlink(missing_ok=True)

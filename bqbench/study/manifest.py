@@ -20,6 +20,10 @@ PACKAGES = ("numpy", "scipy", "GPy", "paramz", "emukit", "pandas", "pyarrow")
 Manifest = dict[str, Any]
 
 
+class NewerFormatError(StorageError):
+    pass
+
+
 def new_manifest(config: dict[str, Any], cells: list[Cell]) -> Manifest:
     blas = np.show_config(mode="dicts")["Build Dependencies"]["blas"]
     return {
@@ -46,7 +50,11 @@ def cells_of(manifest: Manifest) -> list[Cell]:
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     with replacing(folder / MANIFEST) as path:
-        path.write_text(json.dumps(manifest, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
+        path.write_bytes(encoded(manifest))
+
+
+def encoded(manifest: Manifest) -> bytes:
+    return (json.dumps(manifest, indent=1, ensure_ascii=False) + "\n").encode(errors="backslashreplace")
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -55,18 +63,18 @@ def read_manifest(folder: Path) -> Manifest:
         manifest = json.loads(path.read_bytes())
         version = manifest["format_version"]
         if version > FORMAT_VERSION:
-            raise StorageError(
+            raise NewerFormatError(
                 f"{folder} has results of format version {version}, and bqbench {__version__} reads "
                 f"up to version {FORMAT_VERSION}; upgrade bqbench"
             )
         cells_of(manifest)
-        for key in ("complete", "engine", "versions", "config"):
-            manifest[key]
+        if not {"complete", "engine", "versions", "platform", "blas", "config"} <= set(manifest):
+            raise KeyError
     except (FileNotFoundError, NotADirectoryError):
         raise StorageError(f"there are no results in {folder}: it has no {MANIFEST}") from None
     except OSError as error:
         raise StorageError(f"cannot read {path}: {error.strerror}") from None
-    except StorageError:
+    except NewerFormatError:
         raise
     except (ValueError, KeyError, TypeError):
         raise StorageError(f"{path} is damaged, or bqbench did not write it") from None

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +15,7 @@ import pyarrow.parquet as pq
 from bqbench.analysis.scores import run_errors, score_table
 from bqbench.errors import StorageError
 from bqbench.study.files import replacing
-from bqbench.study.manifest import Manifest, cells_of, read_manifest, write_manifest
+from bqbench.study.manifest import Manifest, cells_of, encoded, read_manifest
 from bqbench.study.parts import Parts
 from bqbench.study.schema import MANIFEST, NODE_COLUMNS, NODES, RUN_COLUMNS, RUNS, SCORES, Cell
 
@@ -77,14 +78,17 @@ def newest_results(root: Path) -> Path:
 
 
 def publish(folder: Path, manifest: Manifest, parts: Parts) -> Results:
-    """Write the tables, and last the manifest that vouches for them."""
-    tables = assemble((cell, parts.rows(cell)) for cell in cells_of(manifest))
-    for name, table in tables.items():
-        repetitive = [column.name for column in table.schema if column.type != pa.float64()]
-        with replacing(folder / name) as path:
+    """Write every file aside, and only then put them in place, the manifest last."""
+    tables, manifest = (
+        assemble((cell, parts.rows(cell)) for cell in cells_of(manifest)),
+        manifest | {"complete": True},
+    )
+    with ExitStack() as files:
+        files.enter_context(replacing(folder / MANIFEST)).write_bytes(encoded(manifest))
+        for name, table in tables.items():
+            repetitive = [column.name for column in table.schema if column.type != pa.float64()]
+            path = files.enter_context(replacing(folder / name))
             pq.write_table(table, path, compression="zstd", use_dictionary=[*repetitive, "truth"])
-    manifest = manifest | {"complete": True}
-    write_manifest(folder, manifest)
     return Results(folder, manifest, tables)
 
 

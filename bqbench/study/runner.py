@@ -1,21 +1,20 @@
 """Running a study: plan, skip what is stored, compute the rest, publish."""
 
 import os
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bqbench.engines.rows import Rows
 from bqbench.engines.task import Task
-from bqbench.entries import convert
-from bqbench.errors import Faults
-from bqbench.registry import Count
+from bqbench.entries import construct
 from bqbench.study.config import Config, ConfigSource, load_config
-from bqbench.study.folder import check_ours, claimed, clear
-from bqbench.study.manifest import new_manifest, write_manifest
+from bqbench.study.dispatch import Dispatch
+from bqbench.study.files import writing_to
+from bqbench.study.folder import check_ours, claimed, clear, under_way
+from bqbench.study.manifest import new_manifest
 from bqbench.study.parts import Parts
 from bqbench.study.plan import Plan
-from bqbench.study.workers import on_local_workers
 from bqbench.text import file_stem
 
 if TYPE_CHECKING:
@@ -38,21 +37,21 @@ def run(
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     engine: str | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
     fresh: bool = False,
     fail_fast: bool = False,
 ) -> "Results":
     """Run the study in `config` (a path, a preset's name or a dict), resuming whatever `out` holds.
 
-    `out` defaults to results/<name>, and `jobs` to the number of cores. `fresh` discards stored runs
-    first. A failed run raises nothing: it is a row whose status is "failed", and with `fail_fast` the
-    study stops there and the results are partial.
+    `out` defaults to results/<name>, and `jobs` to the number of cores. `scheduler` is the address of a
+    Dask scheduler, `timeout` limits each call of an integrand, in seconds, and `fresh` discards stored
+    runs first. A failed run raises nothing: it is a row whose status is "failed", and with `fail_fast`
+    the study stops there and the results are partial.
     """
-    faults = Faults()
-    with faults.at("jobs"):
-        jobs = convert(jobs, Count | None)
-    faults.raise_any()
+    dispatch = construct(Dispatch, {"jobs": jobs, "scheduler": scheduler, "timeout": timeout})
     study = load_config(config, engine)
-    return execute(study, folder_for(study, out), Observer(), jobs=jobs, fresh=fresh, fail_fast=fail_fast)
+    return execute(study, folder_for(study, out), dispatch, Observer(), fresh=fresh, fail_fast=fail_fast)
 
 
 def folder_for(config: Config, out: str | os.PathLike[str] | None) -> Path:
@@ -68,27 +67,28 @@ def count_done(config: Config, folder: Path) -> int:
 
 
 def execute(
-    config: Config, folder: Path, observer: Observer, *, jobs: int | None, fresh: bool, fail_fast: bool
+    config: Config, folder: Path, dispatch: Dispatch, observer: Observer, *, fresh: bool, fail_fast: bool
 ) -> "Results":
     plan = Plan.of(config)
+    manifest = new_manifest(config.resolved(), plan.cells)
     with claimed(folder):
         if fresh:
             clear(folder)
         parts = Parts(folder).read(plan.cells)
         for path in parts.damaged:
             observer.warned(f"{path} is damaged; its runs will be computed again")
-            path.unlink()
-        manifest = new_manifest(config.resolved(), plan.cells)
-        write_manifest(folder, manifest)
+            with writing_to(path):
+                path.unlink()
         tasks = plan.tasks({cell: parts.missing(cell) for cell in plan.cells})
-        observer.began(plan, sum(task.size for task in tasks))
-        stopped = False
-        with closing(on_local_workers(tasks, jobs)) as finished:
-            for task, rows in finished:
-                parts.add(task.key, rows)
-                observer.finished(task, rows)
-                if stopped := fail_fast and "failed" in rows["status"]:
-                    break
-        from bqbench.study.results import load, publish  # late, so that workers need not wait for pandas
+        with under_way(folder, manifest) if tasks else nullcontext():
+            observer.began(plan, sum(task.size for task in tasks))
+            stopped = False
+            with closing(dispatch.finished(tasks, observer.warned)) as finished:
+                for task, rows in finished:
+                    parts.add(task.key, rows)
+                    observer.finished(task, rows)
+                    if stopped := fail_fast and "failed" in rows["status"]:
+                        break
+            from bqbench.study.results import load, publish  # late, so that workers need not wait for pandas
 
-        return load(folder) if stopped else publish(folder, manifest, parts)
+            return load(folder) if stopped else publish(folder, manifest, parts)

@@ -1,5 +1,6 @@
 import io
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -63,3 +64,26 @@ def test_bad_input_exits_with_2_and_prints_no_result(cli, line):
     result = cli(line)
     assert (result.exit_code, result.stdout) == (2, "")
     assert result.stderr.startswith("error: ")
+
+
+def test_labels_stay_text_everywhere(cli):
+    labels = ["../x", "$a_{$", "[bold]", "<b>", "=1+1", "_größe 数"]
+    study = {
+        "name": "../out",
+        "engine": "native",
+        "kernels": [{"name": "se", "label": labels[1]}, {"name": "matern12", "label": labels[2]}],
+        "samplers": [{"name": "lhs", "label": label} for label in labels[3:]],
+        "families": {"name": "fourier", "label": labels[0], "count": 1, "budgets": 4},
+    }
+    Path("my study.yaml").write_text(yaml.safe_dump(study), encoding="utf-8")
+    printed = cli("run 'my study.yaml' --jobs 1").stdout
+    assert all(label in printed for label in labels)
+    assert [cli(verb).exit_code for verb in ("plot --format svg", "report")] == [0, 0]
+    (folder,) = Path("results").iterdir()
+    assert {path.name for path in Path().iterdir()} == {"my study.yaml", "results"}
+    (figure,) = folder.glob("figures/*-by-sampler.svg")
+    texts = {"".join(each.itertext()) for each in ElementTree.parse(figure).iterfind(".//{*}text")}
+    assert texts >= set(labels[1:])
+    assert "&lt;b&gt;" in (folder / "report.html").read_text(encoding="utf-8")
+    assert ",'=1+1," in cli("scores --csv").stdout
+    assert r"{[}bold] & \textless{}b\textgreater{}" in cli("scores --latex").stdout

@@ -1,11 +1,17 @@
+import json
+import re
+import tracemalloc
 from pathlib import Path
 
 import pytest
 import yaml
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from bqbench import InputError
 from bqbench.study.config import load_config
 from bqbench.study.presets import presets
+from bqbench.text import file_stem
 
 CLEAN = """\
 kernels: [se, matern32]
@@ -74,3 +80,109 @@ def test_an_option_that_the_engine_lacks_is_refused():
 def test_an_unknown_preset_gets_a_suggestion():
     with pytest.raises(InputError, match="did you mean 'paper'"):
         load_config("papr")
+
+
+TYPED = """\
+Name: c
+KERNELS: [{Name: RBF, label: se}, Matern-3/2]
+samplers: Latin_Hypercube
+families:
+  <<: &base {count: 2, Budgets: "1 .. 4"}
+  name: Fourier   # a comment
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
+        CLEAN.replace("\n", "\r\n"),
+        "---\n" + CLEAN + "...\n",
+        CLEAN.replace("1..4", "[4, 1, 2..3, 2]"),
+        TYPED,
+    ],
+)
+def test_a_config_as_people_type_it(text):
+    assert load(text) == load(CLEAN)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.text(st.characters(categories=["L", "N", "P", "S"]), min_size=1, max_size=20)
+    | st.sampled_from(["no", "007", "1e3"])
+)
+def test_any_label_stays_as_written(label):
+    quoted = label if label in ("no", "007", "1e3") else json.dumps(label, ensure_ascii=False)
+    assert list(load(CLEAN.replace("[lhs]", f"{{name: lhs, label: {quoted}}}")).samplers) == [label]
+    assert re.fullmatch(r"\w[\w.-]*", file_stem(label))
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=300)
+@given(st.integers(0, len(TYPED)), st.integers(0, 6), st.text("[]{}:,-*&<!?|#'\" \t\n0.~a\0", max_size=5))
+def test_any_typo_gives_a_config_or_an_error_that_names_the_file(at, removed, inserted):
+    try:
+        assert load(TYPED[:at] + inserted + TYPED[at + removed :]).run_count > 0
+    except InputError as error:
+        assert all(line.startswith("c.yaml:") for line in str(error).splitlines())
+
+
+def test_all_errors_come_at_once_with_line_key_and_suggestion():
+    wrong = """\
+kernels:
+  - matern23
+  - {name: se, lenghtscale: 1, variance: -1}
+samplers: [lhs, LHS]
+inference: []
+sede: 1
+families:
+  - {name: fourier, count: 0, budgets: 9..3}
+  - {name: brownian_paths, count: 1, budgets: [0, 4]}
+"""
+    expected = [
+        ":2: kernels[0]: unknown kernel 'matern23'; did you mean",
+        ":3: kernels[1].lenghtscale: unknown key 'lenghtscale'; did you mean 'lengthscale'?",
+        ":3: kernels[1].variance: should be greater than 0",
+        ":4: samplers[1]: the label 'lhs' is used twice",
+        ":5: inference: is empty",
+        ":6: sede: unknown key 'sede'; did you mean 'seed'?",
+        ":8: families[0].count: should be greater than or equal to 1",
+        ":8: families[0].budgets: the range 9..3 is reversed; did you mean 3..9?",
+        ":9: families[1].budgets: a budget must be at least 1",
+    ]
+    for line, start in zip(complaint(wrong).splitlines(), expected, strict=True):
+        assert line.startswith(f"c.yaml{start}")
+
+
+def test_a_tab_is_named():
+    assert complaint(CLEAN.replace("  - ", "\t- ")) == "c.yaml:4: YAML does not allow a tab here; use spaces"
+
+
+def aliases(merge):
+    form = "a{1}: &a{1} {{<<: [{0}]}}\n" if merge else "a{1}: &a{1} [{0}]\n"
+    return "a0: &a0 {k: v}\n" + "".join(form.format(", ".join([f"*a{i}"] * 9), i + 1) for i in range(12))
+
+
+@pytest.mark.parametrize(
+    ("text", "limit"),
+    [
+        (CLEAN.replace("1..4", "1..1000000000"), "limit of 4,194,304 nodes"),
+        (CLEAN.replace("1..4", "1..1000000"), "limit of 10,000"),
+        (CLEAN.replace("1..4", "20000"), "dense solver's limit of 10,000"),
+        (CLEAN.replace("count: 2", "count: 1000000000000"), "limit is 10,000,000"),
+        (CLEAN.replace("fourier", "genz_gaussian, dim: 1000000000"), "less than or equal to 1000"),
+        (CLEAN.replace("[lhs]", str(["lhs"] * 501)), "limit of 500"),
+        (CLEAN + "#" * 300_000, "limit of 256 KiB"),
+        ("a: " + "[" * 100_000, "limit of 20 levels"),
+        ("a: &a [*a]", "limit of 20 levels"),
+        (aliases(merge=False), "limit of 20,000"),
+        (aliases(merge=True), "limit of 20,000"),
+    ],
+    ids=range(11),
+)
+def test_limits_are_enforced_before_anything_is_expanded(text, limit):
+    tracemalloc.start()
+    message = complaint(text)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert limit in message
+    assert peak < 50e6
