@@ -80,8 +80,8 @@ def convert(value: Any, hint: Any) -> Any:
     words = _literal_words(hint)
     if isinstance(value, str):
         value = next((word for word in words if squash(word) == squash(value)), value)
-    if value is None and type(None) in typing.get_args(hint):
-        return None
+    if value is None and hint is not Any and type(None) not in typing.get_args(hint):
+        raise InputError("has no value")
     if isinstance(value, bool) and hint is not Any and bool not in (hint, *typing.get_args(hint)):
         raise InputError(f"{value} is not a valid value here")
     try:

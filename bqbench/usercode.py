@@ -15,12 +15,12 @@ from typing import Any
 from bqbench.errors import InputError
 from bqbench.text import brief, match
 
-_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
+_FOLDER: ContextVar[Path | None] = ContextVar("folder", default=Path())
 
 
 @contextmanager
-def relative_to(folder: Path) -> Iterator[None]:
-    """References read in this block name files relative to `folder`."""
+def relative_to(folder: Path | None) -> Iterator[None]:
+    """References read in this block name files relative to `folder`. With None, all are refused."""
     token = _FOLDER.set(folder)
     try:
         yield
@@ -39,22 +39,22 @@ class UserCode:
 
     @classmethod
     def read(cls, reference: Any) -> "UserCode":
+        if (folder := _FOLDER.get()) is None:
+            raise InputError(f"{brief(reference)} is a user's code, which stored results may not run")
         place, _, name = reference.rpartition(":") if isinstance(reference, str) else ("", "", "")
         place, name = place.strip(), name.strip()
         if not place or not name.isidentifier():
             raise InputError(f'expected "file.py:name" or "module:name", got {brief(reference)}')
         is_file = place.casefold().endswith(".py")
         given = Path(place if is_file else f"{place.replace('.', '/')}.py").expanduser()
-        path = (_FOLDER.get() / given).absolute()
+        path = (folder / given).absolute()
         if not is_file and not path.is_file():
             origin = getattr(_imported(place), "__file__", None)
             return cls(f"{place}:{name}", _digest(Path(origin).read_bytes() if origin else b""))
         try:
             source = path.read_bytes()
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"cannot read {_FOLDER.get() / given}: {getattr(error, 'strerror', error)}"
-            ) from None
+            raise InputError(f"cannot read {folder / given}: {getattr(error, 'strerror', error)}") from None
         return cls(
             f"{given.name if given.is_absolute() else given.as_posix()}:{name}", _digest(source), path, source
         )

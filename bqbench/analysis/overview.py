@@ -12,6 +12,7 @@ from bqbench.analysis.names import axis_labels, baseline_labels
 from bqbench.analysis.style import COLOURS, blank_figure, line_styles, panels, say_empty
 from bqbench.entries import build
 from bqbench.parts import FAMILIES, is_built_in
+from bqbench.usercode import relative_to
 
 EXAMPLES = 3
 ACROSS = 4  # scatter plots in a row
@@ -36,7 +37,8 @@ def integrands_figure(nodes: pd.DataFrame, config: dict[str, Any], title: str) -
 
 
 def _draw_members(panel: Axes, entry: dict[str, Any], seed: int) -> None:
-    family = build(FAMILIES, entry, ["label", "count", "budgets"])
+    with relative_to(None):
+        family = build(FAMILIES, entry, ["label", "count", "budgets"])
     measure = family.measure
     x = measure.place(measure.from_cube(np.linspace(5e-4, 1 - 5e-4, 1000)[:, None] * np.ones(measure.dim)))
     for index in range(min(EXAMPLES, entry["count"])):

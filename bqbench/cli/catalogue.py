@@ -14,7 +14,7 @@ STARTER = """\
 # `bqbench list` shows the names and their parameters; `bqbench run FILE --dry-run` checks this file.
 
 # name: my-study          # results go to results/<name>; the default is this file's name
-engine: emukit
+engine: native            # or emukit, the survey's own software and the default
 seed: 0                   # every random draw derives from this
 
 kernels:                  # an entry is a name, or a mapping with a name, a label and parameters

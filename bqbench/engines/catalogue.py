@@ -1,15 +1,15 @@
 """What each engine can do, known without importing it."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 from typing import Protocol, cast
 
-from bqbench.quadrature import Array, Evaluate
-from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature import Array
+from bqbench.quadrature.acquisitions import Acquisition, Campaign
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.measures import Measure
 from bqbench.quadrature.model import Inference, Model
@@ -31,12 +31,9 @@ class Numerics(Protocol):
         measure: Measure,
         nodes: Array,
         values: Array,
-        acquisition: Acquisition,
-        evaluate: Evaluate,
-        seeds: list[int],
-        budgets: Sequence[int],
+        campaign: Campaign,
     ) -> Iterator[Estimates]:
-        """The posteriors at each of the rising `budgets`, as `acquisition` adds to the given data."""
+        """The posteriors at each of the campaign's budgets, as it adds to the given data."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ This is the only module that imports GPy and EmuKit. It takes one integrand at a
 
 import logging
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import reduce
 from operator import mul
@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from bqbench.errors import UnavailableError
-from bqbench.quadrature import Array, Evaluate
-from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature import Array
+from bqbench.quadrature.acquisitions import Acquisition, Campaign
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.measures import Gaussian, Measure, Uniform
 from bqbench.quadrature.model import Inference, Model
@@ -56,28 +56,20 @@ def infer(model: Model, inference: Inference, measure: Measure, nodes: Array, va
 
 
 def acquire(
-    model: Model,
-    inference: Inference,
-    measure: Measure,
-    nodes: Array,
-    values: Array,
-    acquisition: Acquisition,
-    evaluate: Evaluate,
-    seeds: list[int],
-    budgets: Sequence[int],
+    model: Model, inference: Inference, measure: Measure, nodes: Array, values: Array, campaign: Campaign
 ) -> Iterator[Estimates]:
     """The steps of EmuKit's `run_loop`, taken one by one so that the posterior can be read between."""
-    stream = np.random.RandomState(seeds[0] % 2**32)
+    budgets, stream = campaign.budgets, np.random.RandomState(campaign.seeds[0] % 2**32)
     with _quiet():
         method = _fitted_method(model, measure, nodes, values)
-        loop = _loop(method, acquisition)
+        loop = _loop(method, campaign.acquisition)
     waiting: list[Any] = []
     for n in range(nodes.shape[1], budgets[-1] + 1):
         if n > nodes.shape[1]:
             if not waiting:
                 with _quiet(), _as_global_state(stream):
                     x = loop.get_next_points()[: budgets[-1] + 1 - n]
-                waiting = list(map(UserFunctionResult, x, evaluate(x[None] / measure.widths).T))
+                waiting = list(map(UserFunctionResult, x, campaign.evaluate(x[None] / measure.widths).T))
             with _quiet():
                 loop.loop_state.update([waiting.pop(0)])
                 for updater in loop.model_updaters:

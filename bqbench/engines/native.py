@@ -1,9 +1,9 @@
 """bqbench's own mathematics as an engine. It takes many integrands at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from bqbench.quadrature import Array, Evaluate
-from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature import Array
+from bqbench.quadrature.acquisitions import Campaign
 from bqbench.quadrature.active import trajectory
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.fitter import Fitter
@@ -16,16 +16,8 @@ def infer(model: Model, inference: Inference, measure: Measure, nodes: Array, va
 
 
 def acquire(
-    model: Model,
-    inference: Inference,
-    measure: Measure,
-    nodes: Array,
-    values: Array,
-    acquisition: Acquisition,
-    evaluate: Evaluate,
-    seeds: list[int],
-    budgets: Sequence[int],
+    model: Model, inference: Inference, measure: Measure, nodes: Array, values: Array, campaign: Campaign
 ) -> Iterator[Estimates]:
     fitter = Fitter(model, inference, measure, growing=True)
-    for fitted in trajectory(fitter, acquisition, nodes, values, evaluate, seeds, budgets):
+    for fitted in trajectory(fitter, nodes, values, campaign):
         yield fitted.estimates()

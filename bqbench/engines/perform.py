@@ -14,9 +14,9 @@ from bqbench.engines.rows import Rows, blank_rows, finished_rows, joined
 from bqbench.engines.task import Method, Task
 from bqbench.errors import InputError, UnavailableError
 from bqbench.quadrature import Array
-from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature.acquisitions import Acquisition, Campaign
 from bqbench.quadrature.baselines import Baseline
-from bqbench.quadrature.compatibility import check_method
+from bqbench.quadrature.compatibility import check_count, check_method
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.samplers import Design, draw_nodes
 from bqbench.seeds import derive_seed
@@ -88,14 +88,14 @@ class Batch:
             return
         check_method(method.model, method.inference, method.sampler, self.measure)
         sampler, setup = method.sampler, (method.model, method.inference, self.measure)
+        check_count(*setup, budgets[0])
         if isinstance(sampler, Design):
             yield numerics.infer(*setup, *self._observe(sampler, budgets[0]))
             return
         assert isinstance(sampler, Acquisition)
         start = self._observe(sampler.initial, min(budgets[0], sampler.initial_n))
-        yield from numerics.acquire(
-            *setup, *start, sampler, self._evaluate, self._seeds("acquisition"), budgets
-        )
+        campaign = Campaign(sampler, self._evaluate, self._seeds("acquisition"), budgets)
+        yield from numerics.acquire(*setup, *start, campaign)
 
     def _observe(self, design: Design, n: int) -> tuple[Array, Array]:
         """The design and the values on it. Where it extends the last one, only new nodes are evaluated."""

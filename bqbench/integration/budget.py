@@ -9,7 +9,7 @@ import numpy as np
 from bqbench.errors import InputError
 from bqbench.integration.integral import Integral
 from bqbench.quadrature import Array, Evaluate
-from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature.acquisitions import Acquisition, Campaign
 from bqbench.quadrature.active import trajectory
 from bqbench.quadrature.compatibility import fewest_nodes
 from bqbench.quadrature.estimates import interval_factor
@@ -52,24 +52,27 @@ class Budget:
         if self.n:
             return result
         # A stationary kernel can be sure of itself and miss a kink; then the estimate still moves.
-        earlier = next((each for each in reversed(history) if each.n <= EARLIER * result.n), result)
+        earlier = next((each for each in reversed(history) if each.n <= EARLIER * result.n), None)
+        if result.message or earlier is None or result.n < self.fewest(result.nodes.shape[1]):
+            return replace(
+                result, converged=False, message=result.message or "not converged: too few nodes to tell"
+            )
         (mean, std), (before, _) = _in_unit(result, log_size), _in_unit(earlier, log_size)
         half_width, moved = float(interval_factor(LEVEL, result.dof or np.inf)) * std, abs(mean - before)
+        doubt = max(half_width, moved)
         with np.errstate(all="ignore"):
-            size, doubt = np.exp(log_size), max(half_width, moved)
-            allowed = max(self.abs_tol / size if self.abs_tol else 0, (self.rel_tol or 0) * abs(mean))
-            if result.message or result.n < self.fewest(result.nodes.shape[1]):
-                return replace(
-                    result, converged=False, message=result.message or "not converged: too few nodes"
-                )
-            if doubt <= allowed:
-                return replace(result, converged=True)
-            if self.abs_tol is None and abs(mean) <= doubt <= ZERO:
-                return replace(result, converged=True, message="the integral cannot be told from 0")
-            cause = f"the {LEVEL:.0%} interval is" if half_width >= moved else "the estimate last moved by"
+            allowed = max(
+                self.abs_tol / np.exp(log_size) if self.abs_tol else 0, (self.rel_tol or 0) * abs(mean)
+            )
             excess = f"{np.float64(doubt) / allowed:.2g} times the tolerance"
-        message = f"not converged with {result.n} nodes: {cause} {excess}"
-        return replace(result, converged=False, message=message)
+        if doubt <= allowed:
+            return replace(result, converged=True)
+        if self.abs_tol is None and abs(mean) <= doubt <= ZERO:
+            return replace(result, converged=True, message="the integral cannot be told from 0")
+        cause = f"the {LEVEL:.0%} interval is" if half_width >= moved else "the estimate last moved by"
+        return replace(
+            result, converged=False, message=f"not converged with {result.n} nodes: {cause} {excess}"
+        )
 
 
 def _in_unit(result: Integral, log_unit: float) -> tuple[float, float]:
@@ -97,16 +100,15 @@ def follow(
     nodes = draw_nodes(acquisition.initial, min(acquisition.initial_n, budget.most), fitter.measure, [seed])
     after_batches = range(nodes.shape[1], budget.most, acquisition.batch)
     stops = [*(n for n in after_batches if not budget.n), budget.most]
-    return trajectory(
-        fitter, acquisition, nodes, evaluate(nodes), evaluate, [derive_seed(seed, "acquisition")], stops
-    )
+    campaign = Campaign(acquisition, evaluate, [derive_seed(seed, "acquisition")], stops)
+    return trajectory(fitter, nodes, evaluate(nodes), campaign)
 
 
 def _sizes(design: Design, budget: Budget, fitter: Fitter) -> Sequence[int]:
     dim = fitter.measure.dim
     first = max(budget.fewest(dim) / 2, fewest_nodes(fitter.model, fitter.inference, fitter.measure))
     if fitter.model.transform:
-        first = max(first, FEWEST_PERIODISED)
+        first = max(first, min(FEWEST_PERIODISED, budget.most / 4))
     sizes = list(takewhile(lambda size: size <= budget.most, design.ladder(dim)))
     if design.is_sequence and budget.most not in sizes:
         sizes.append(budget.most)

@@ -12,14 +12,14 @@ from bqbench.entries import build, build_model, construct, convert
 from bqbench.errors import Faults, InputError
 from bqbench.integration.budget import Budget, climb, follow
 from bqbench.integration.data import checked_data
+from bqbench.integration.defaults import default_max_n, default_sampler
 from bqbench.integration.evaluations import Recorder
 from bqbench.integration.integral import Integral, summarise
 from bqbench.parts import SAMPLERS
 from bqbench.quadrature import Array
 from bqbench.quadrature.acquisitions import Acquisition
-from bqbench.quadrature.compatibility import check_method, check_size, fewest_nodes, is_scalable
+from bqbench.quadrature.compatibility import check_count, check_method, check_size
 from bqbench.quadrature.fitter import Fitter
-from bqbench.quadrature.kernels import ShiftInvariant
 from bqbench.quadrature.measures import Box, Measure
 from bqbench.quadrature.mixture import Mixture
 from bqbench.quadrature.model import Inference, Model
@@ -29,9 +29,6 @@ from bqbench.registry import Part, Seed
 from bqbench.text import brief
 
 Entry = str | Mapping[str, Any] | Part
-
-DEFAULT_MAX_N = 2**10
-SCALABLE_MAX_N = 2**20  # with the Kronecker or the FFT solver
 
 
 def integrate(
@@ -57,8 +54,8 @@ def integrate(
     f maps points of shape (n, d) to values of shape (n,) or (n, 1). It is evaluated at n nodes, or
     until both the 99% interval and the estimate's last move are within max(abs_tol, rel_tol·|mean|), or
     max_n is reached; the result's `converged` says which.
-    `kernel` and `sampler` take what a config entry takes.
 
+    `kernel` and `sampler` take what a config entry takes.
     `nugget`, `fit`, `noise` and `solver` are a config's inference options. With `log_values`, which
     needs the exponential warp, f returns logarithms; read the result's `log_mean` and `log_std`.
 
@@ -73,25 +70,19 @@ def integrate(
     with faults.at():
         budget = construct(Budget, {"n": n, "abs_tol": abs_tol, "rel_tol": rel_tol, "max_n": max_n})
     with faults.at("sampler"):
-        chooser = build(
-            SAMPLERS, _default_sampler(model, measure, n) if sampler is None else sampler, ["label"]
-        )
+        entry = default_sampler(model, inference, measure, n is not None) if sampler is None else sampler
+        chooser = build(SAMPLERS, entry, ["label"])
     with faults.at("seed"):
         seed = convert(seed, Seed)
     faults.raise_any()
     check_method(model, inference, chooser, measure)
+    setup = (model, inference, measure)
     if not budget.most:
-        budget = replace(
-            budget,
-            max_n=SCALABLE_MAX_N
-            if chooser.structure != "symmetric" and is_scalable(model, inference, chooser, measure)
-            else DEFAULT_MAX_N,
-        )
+        budget = replace(budget, max_n=default_max_n(*setup, chooser))
+    check_count(*setup, budget.most)
     check_size(model, inference, chooser, measure, budget.most)
-    fitter, recorder = (
-        Fitter(model, inference, measure, isinstance(chooser, Acquisition)),
-        Recorder(f, measure),
-    )
+    fitter = Fitter(*setup, growing=isinstance(chooser, Acquisition))
+    recorder = Recorder(f, measure)
 
     def evaluate(nodes: Array) -> Array:
         values = recorder(nodes)
@@ -146,6 +137,7 @@ def fit_data(
     model = replace(model, periodise="none")
     check_method(model, inference, None, measure)
     nodes, values = checked_data(x, y, measure, bool(inference.noise))
+    check_count(model, inference, measure, len(values))
     order = np.lexsort([values, *nodes.T[::-1]])  # so that the order given has no say in the rounding
     given = values[None] if log_values or model.warp != "exp" else _logarithms(values[None], nodes[None])
     fitted = Fitter(model, inference, measure)(measure.standardise(nodes[order])[None], given[:, order])
@@ -155,22 +147,6 @@ def fit_data(
 def _logarithms(values: Array, x: Array) -> Array:
     require_sign(values, x, "exp")
     return np.log(values)
-
-
-def _default_sampler(model: Model, measure: Measure, n: int | None) -> Entry:
-    if isinstance(model.kernel, ShiftInvariant):
-        return "lattice"
-    if model.warp:
-        return {
-            "name": "us",
-            "initial": {"name": "sobol", "scramble": True},
-            "initial_n": max(8, fewest_nodes(model, Inference(), measure) + 3),
-        }
-    if measure.dim > 1:
-        return {"name": "sobol", "scramble": True}
-    if isinstance(measure, Box):
-        return "legendre" if n else "clenshaw_curtis"
-    return "hermite" if n else "ivr"
 
 
 def _setup(

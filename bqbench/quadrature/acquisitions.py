@@ -1,11 +1,12 @@
 """Samplers that choose each node by what the fitted model expects from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bqbench.quadrature import Array
+from bqbench.quadrature import Array, Evaluate
 from bqbench.quadrature.designs import Random
 from bqbench.quadrature.samplers import SAMPLERS, Design, Sampler
 from bqbench.registry import Count
@@ -28,6 +29,16 @@ class Acquisition(Sampler):
     def score(self, fitted: "Mixture", points: Array) -> Array:
         """The worth of each of the standard `points` (integrands, m, d), with shape (integrands, m)."""
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Campaign:
+    """An acquisition at work on a batch of integrands, to be read at the rising `budgets`."""
+
+    acquisition: Acquisition
+    evaluate: Evaluate
+    seeds: list[int]
+    budgets: Sequence[int]
 
 
 def squared_correlation(fitted: "Mixture", points: Array) -> Array:

@@ -1,27 +1,20 @@
 """The sequential loop: fit, choose nodes, evaluate, and again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from bqbench.quadrature import Array, Evaluate
-from bqbench.quadrature.acquisitions import Acquisition
+from bqbench.quadrature import Array
+from bqbench.quadrature.acquisitions import Acquisition, Campaign
 from bqbench.quadrature.fitter import Fitter
 from bqbench.quadrature.mixture import Mixture
 from bqbench.quadrature.node_search import best_in_cube, best_on_interval
 from bqbench.seeds import derive_seed
 
 
-def trajectory(
-    fitter: Fitter,
-    acquisition: Acquisition,
-    nodes: Array,
-    values: Array,
-    evaluate: Evaluate,
-    seeds: list[int],
-    budgets: Sequence[int],
-) -> Iterator[Mixture]:
-    """The fit at each of the rising `budgets`, from the given data on. The integrands move in step."""
+def trajectory(fitter: Fitter, nodes: Array, values: Array, campaign: Campaign) -> Iterator[Mixture]:
+    """The fit at each of the campaign's budgets, from the given data on. The integrands move in step."""
+    acquisition, budgets = campaign.acquisition, campaign.budgets
     nodes = np.broadcast_to(nodes, (len(values), *nodes.shape[1:]))
     while True:
         n, fitted = nodes.shape[1], fitter(nodes, values)
@@ -29,8 +22,8 @@ def trajectory(
             yield fitted
         if n >= budgets[-1]:
             return
-        new = next_nodes(fitted, acquisition, min(acquisition.batch, budgets[-1] - n), seeds)
-        nodes, values = np.concatenate([nodes, new], axis=1), np.hstack([values, evaluate(new)])
+        new = next_nodes(fitted, acquisition, min(acquisition.batch, budgets[-1] - n), campaign.seeds)
+        nodes, values = np.concatenate([nodes, new], axis=1), np.hstack([values, campaign.evaluate(new)])
         for within_batch in range(n + 1, nodes.shape[1]):
             if within_batch in budgets:
                 yield fitter(nodes[:, :within_batch], values[:, :within_batch])

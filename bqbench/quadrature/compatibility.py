@@ -13,8 +13,12 @@ from bqbench.quadrature.solvers.choice import STRUCTURED, check_dense_size
 def check_method(model: Model, inference: Inference, sampler: Sampler | None, measure: Measure) -> None:
     """Refuse a combination that has no meaning. `measure` is the working one; given data have no sampler."""
     covariances = [bind(kernel, measure, model.symmetry) for kernel in model.kernel.members]
-    solver = inference.named_solver
+    solver, fewest = inference.named_solver, fewest_nodes(model, inference, measure)
     conflicts = [
+        (
+            isinstance(sampler, Acquisition) and sampler.initial_n < fewest,
+            f"the model needs {fewest} nodes to start from; raise the sampler's initial_n",
+        ),
         (
             model.warp and isinstance(sampler, Acquisition) and not isinstance(sampler, UncertaintySampling),
             f"{sampler and sampler.name} needs a Gaussian posterior, which a warp does not give; use us",
@@ -36,6 +40,14 @@ def check_method(model: Model, inference: Inference, sampler: Sampler | None, me
             )
         for covariance in covariances:
             STRUCTURED[solver].check(model, covariance)
+
+
+def check_count(model: Model, inference: Inference, measure: Measure, n: int) -> None:
+    if n < (fewest := fewest_nodes(model, inference, measure)):
+        raise UnavailableError(
+            f"the model needs at least {fewest} nodes: one for each polynomial of a prior mean, "
+            "and three more for fit: marginal"
+        )
 
 
 def check_size(model: Model, inference: Inference, sampler: Sampler, measure: Measure, n: int) -> None:

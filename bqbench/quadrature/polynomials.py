@@ -37,13 +37,6 @@ class Polynomials:
         quadratic = (dim if self.symmetry == "sign_flips" else comb(dim + 1, 2)) if self.degree == 2 else 0
         return 1 + (dim if self.degree and not self.symmetry else 0) + quadratic
 
-    def check_count(self, n: int) -> None:
-        if n < self.size:
-            raise UnavailableError(
-                f"a prior mean of degree {self.degree} needs at least {self.size} nodes here"
-            )
-
     def check(self, nodes: Array) -> None:
-        self.check_count(nodes.shape[-2])
         if np.any(np.linalg.matrix_rank(self(nodes)) < self.size):
             raise UnavailableError(f"these nodes do not determine a polynomial of degree {self.degree}")

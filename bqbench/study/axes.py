@@ -12,11 +12,12 @@ from bqbench.text import brief
 
 MAX_LABEL = 100
 MAX_ENTRIES = 500
+_INVISIBLE = dict.fromkeys(map(ord, "\u00a0\u200c\u200d"))  # yet part of ordinary writing
 
 
 def read_label(value: Any) -> str:
     label = convert(value, str)
-    if not label.strip() or len(label) > MAX_LABEL or not label.replace("\u00a0", " ").isprintable():
+    if not label.strip() or len(label) > MAX_LABEL or not label.translate(_INVISIBLE).isprintable():
         raise InputError(f"expected 1 to {MAX_LABEL} printable characters, got {brief(label)}")
     return label
 

@@ -35,7 +35,7 @@ def check_sample(results: Results, size: int, jobs: int | None, user_code: Path 
     """
     config, with_runs = results.manifest["config"], has_runs(results)
     safe, left_out = (config, []) if user_code else _without_user_code(config)
-    plan = Plan.of(load_config(safe, folder=user_code or Path()))
+    plan = Plan.of(load_config(safe, folder=user_code))
     integrands = math.ceil(size / len(plan.cells) / BUDGETS_SAMPLED) if with_runs else None
     wanted = {cell: _sample(cell, config["seed"], integrands) for cell in plan.cells}
     tasks = [(cell, task) for cell in plan.cells for task in plan.tasks({cell: wanted[cell]})]
@@ -85,12 +85,8 @@ def _without_user_code(config: dict[str, Any]) -> tuple[dict[str, Any], list[str
 def _sample(cell: Cell, seed: int, integrands: int | None) -> NDArray[np.bool_]:
     rng = np.random.default_rng(derive_seed(seed, "check", *cell[:4]))
     wanted = np.zeros((cell.integrands, len(cell.budgets)), dtype=bool)
-    wanted[
-        np.ix_(
-            rng.permutation(cell.integrands)[:integrands],
-            rng.permutation(len(cell.budgets))[:BUDGETS_SAMPLED],
-        )
-    ] = True
+    rows = rng.permutation(cell.integrands)[:integrands]
+    wanted[np.ix_(rows, rng.permutation(len(cell.budgets))[:BUDGETS_SAMPLED])] = True
     return wanted
 
 

@@ -84,10 +84,11 @@ class Config:
         return {"name": self.name, "engine": self.engine, "seed": self.seed, **axes}
 
 
-def load_config(source: ConfigSource, engine: str | None = None, folder: Path = Path()) -> Config:
+def load_config(source: ConfigSource, engine: str | None = None, folder: Path | None = Path()) -> Config:
     """The config in a file, a preset or a mapping. `engine` overrides the one that it names.
 
-    Paths in a file are relative to that file, and those in a mapping to `folder`.
+    Paths in a file are relative to that file, and those in a mapping to `folder`; with None, a
+    mapping may name no code.
     """
     if isinstance(source, Mapping):
         document, default_name = Document("config", source), "study"

@@ -42,20 +42,16 @@ class Worker:
                 done.update(zip(rows["integrand"].tolist(), rows["n"].tolist(), strict=True))
                 yield rows
         except _DeathError as cause:
+            if self._is_stopped:
+                return
             for index in task.integrands:
-                rest = replace(
-                    task,
-                    integrands=(index,),
-                    budgets=tuple(n for n in task.budgets if (index, n) not in done),
-                )
-                if rest.budgets and not self._is_stopped:
+                budgets = tuple(n for n in task.budgets if (index, n) not in done)
+                rest = replace(task, integrands=(index,), budgets=budgets)
+                if budgets and len(task.integrands) == 1:
+                    yield blank_rows(rest, budgets, "failed", str(cause))
+                elif budgets:
                     # In a batch there is no telling whose fault it was, so each gets a go alone.
-                    alone = len(task.integrands) == 1
-                    yield from (
-                        [blank_rows(rest, rest.budgets, "failed", str(cause))]
-                        if alone
-                        else self.run(rest, timeout)
-                    )
+                    yield from self.run(rest, timeout)
 
     def stop(self) -> None:
         """For good, and from any thread."""
@@ -122,11 +118,11 @@ class Worker:
             self._kill()
 
     def _kill(self) -> None:
-        if self._process:
+        if self._process and hasattr(os, "killpg"):
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL) if hasattr(
-                    os, "killpg"
-                ) else self._process.kill()
+                os.killpg(self._process.pid, signal.SIGKILL)
+        elif self._process:
+            self._process.kill()
 
 
 def _manner(status: int) -> str:

@@ -46,6 +46,11 @@ def test_reading_results_runs_no_user_code_until_told_to(cli):
     Path("imported").unlink()
     Path("mine.py").write_text(Path("mine.py").read_text() + "# so that it would be imported afresh\n")
     assert [cli(f"{verb} out").exit_code for verb in ("plot", "scores", "claims", "check")] == [0, 0, 0, 2]
+    shutil.copytree("out", "respelt")
+    Path("respelt/manifest.json").write_text(
+        Path("out/manifest.json").read_text().replace('"function":', '"Function":')
+    )
+    assert [cli(f"{verb} respelt").exit_code for verb in ("plot", "check")] == [2, 2]
     assert not Path("imported").exists()
     assert cli("check out --user-code .").exit_code == 0
     assert Path("imported").exists()
