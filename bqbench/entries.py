@@ -88,7 +88,7 @@ def convert(value: Any, hint: Any) -> Any:
         return _adapter(hint).validate_python(value)
     except ValidationError as error:
         if words and isinstance(value, str) and value.isalpha():
-            match(value, words, "value")
+            match(value, [*words, *(["a number"] if "float" in repr(hint) else [])], "value")
         reason = max(error.errors(), key=lambda found: len(found["loc"]))["msg"]
         raise InputError(f"{reason.removeprefix('Input ')}, got {brief(value)}") from None
 

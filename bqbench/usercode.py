@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ from typing import Any
 from bqbench.errors import InputError
 from bqbench.text import brief, match
 
+_MODULE_PREFIX = "bqbench_user_"
 _FOLDER: ContextVar[Path | None] = ContextVar("folder", default=Path())
 
 
@@ -87,7 +89,7 @@ def _imported(name: str) -> ModuleType:
 
 @cache
 def _executed(path: Path, source: bytes) -> ModuleType:
-    module = ModuleType(f"bqbench_user_{_digest(bytes(path) + source)}")
+    module = ModuleType(f"{_MODULE_PREFIX}{_digest(bytes(path) + source)}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and pickle look their module up here
     if str(path.parent) not in sys.path:
@@ -97,14 +99,21 @@ def _executed(path: Path, source: bytes) -> ModuleType:
     return module
 
 
+def cause_of(error: BaseException) -> str:
+    """One line on an exception, with the last place in a user's file that it passed through."""
+    if isinstance(error, InputError):
+        return str(error)
+    places = [
+        f" ({frame.f_code.co_filename}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(_MODULE_PREFIX)
+    ]
+    return f"{type(error).__name__}: {error}{places[-1] if places else ''}"
+
+
 @contextmanager
 def _blaming(place: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        frame, where = error.__traceback__, ""
-        while frame:
-            if frame.tb_frame.f_code.co_filename == place:
-                where = f" on line {frame.tb_lineno}"
-            frame = frame.tb_next
-        raise InputError(f"importing {place} failed{where}: {type(error).__name__}: {error}") from None
+        raise InputError(f"importing {place} failed: {cause_of(error)}") from None

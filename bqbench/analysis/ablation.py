@@ -52,7 +52,7 @@ def ablation_figure(
             if name != "inference" or len(labels[name]) > 1
         ]
         pair[0].set_title(", ".join(named), parse_math=False, fontweight="bold")
-        pair[1].axhline(CALIBRATED, color="0.3", linewidth=0.8, linestyle=":")
+        pair[1].axhline(CALIBRATED, color="black", linewidth=0.6, zorder=1.8)
         for panel, score in zip(pair, SCORED, strict=True):
             panel.set_ylabel(f"{score} score")
             for index, (label, style) in enumerate(styles.items()):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from bqbench.analysis.scores import CELL
@@ -25,6 +26,7 @@ ACROSS_ENGINES = 30  # times those, as their nuggets differ
 SCORE_FACTOR = 1.25
 MEAN_SHIFT = 2e-3
 FALSE_ALARM = 1e-5  # for each group and statistic
+SIMILAR_LENGTHSCALE, CONTRADICTION = 0.1, 10  # the second in standard deviations
 STABLE_SCORE = 1e-3
 NEGLIGIBLE_ERROR = 1e-12
 
@@ -45,24 +47,25 @@ def compare_runs(
     for cell, runs in both[lost].groupby(CELL, sort=False):
         result.drift.append(f"{_name(cell)}: {len(runs)} runs have a result on one side only")
     both, slack = both.dropna(subset=["mean", "mean_new"]), 1 if same_engine else ACROSS_ENGINES
+    if both.empty and not result.drift:
+        raise InputError("there is nothing to compare: all the shared runs failed or were skipped")
+    result.summary[0] += f", {len(both):,} of them with results"
     if not same_engine:
         both = both[both["n"] > 2]
         result.summary.append("N ≤ 2 is left out: there the engines choose ℓ differently by design")
 
     stable = is_stable(both, config) & is_stable(both, config, "_new")
-    same_fit = np.array(
-        [_same(*pair) for pair in zip(both["lengthscale"], both["lengthscale_new"], strict=True)], dtype=bool
-    )
+    same_fit = _same_fit(both, SAME_LENGTHSCALE)
     moved = int((stable & ~same_fit).sum())
     if same_engine and moved > MOVED_FITS * stable.sum() + 2:
         result.drift.append(f"{moved:,} of {stable.sum():,} well-conditioned fits found another length-scale")
     alone, pooled = both[stable & same_fit], both[~(stable & same_fit)]
 
-    allowed = MEAN_IN_STDS * np.sqrt(alone["variance"]) + MEAN_RELATIVE * alone["mean"].abs()
+    allowed = MEAN_IN_STDS * np.sqrt(alone["variance"].fillna(0)) + MEAN_RELATIVE * alone["mean"].abs()
     beyond = (alone["mean_new"] - alone["mean"]).abs() > slack * allowed
     _flag(result, alone[beyond], "the mean differs", _change(alone[beyond], "mean").abs(), 0)
     _flag(result, alone, "the variance differs", _change(alone, "variance").abs(), slack * VARIANCE_RELATIVE)
-    result.drift += _pooled_drift(pooled)
+    result.drift += [*_pooled_drift(pooled), *_contradictions(pooled)]
     for how, runs in (("run by run", alone), ("as scores (ill-conditioned, active or refitted)", pooled)):
         change = _change(runs, "mean").abs()
         size = (
@@ -129,6 +132,16 @@ def _pooled_drift(runs: pd.DataFrame) -> Iterator[str]:
                 yield f"{_name(labels)}: compared as scores, the {what} are {factor}"
 
 
+def _contradictions(runs: pd.DataFrame) -> Iterator[str]:
+    """Cells in which much the same fits mostly give means that rule each other out. One run can show this."""
+    runs = runs[_same_fit(runs, SIMILAR_LENGTHSCALE) & (runs["variance"] > 0) & (runs["variance_new"] > 0)]
+    reach = CONTRADICTION * (np.sqrt(runs["variance"]) + np.sqrt(runs["variance_new"]))
+    apart = ((runs["mean_new"] - runs["mean"]).abs() > reach) & (_change(runs, "mean").abs() > MEAN_SHIFT)
+    for cell, share in apart.groupby([runs[name] for name in CELL], sort=False).mean().items():
+        if share > 0.5:
+            yield f"{_name(cell)}: the means are over {CONTRADICTION} standard deviations apart"
+
+
 def _paired(old: pd.DataFrame, new: pd.DataFrame, key: list[str], what: str) -> pd.DataFrame:
     both = old.merge(new, on=key, suffixes=("", "_new"))
     if both.empty:
@@ -157,10 +170,13 @@ def _log_ratio(both: pd.DataFrame, column: str, floor: float = NEGLIGIBLE_ERROR)
     return np.log(new.where(new > 0) / old.where(old > 0))
 
 
-def _same(old: Any, new: Any) -> bool:
-    return len(old) == len(new) and all(
-        abs(a - b) <= SAME_LENGTHSCALE * a for a, b in zip(old, new, strict=True)
-    )
+def _same_fit(both: pd.DataFrame, tolerance: float) -> NDArray[np.bool_]:
+    def same(old: Any, new: Any) -> bool:
+        return len(old) == len(new) and all(
+            abs(a - b) <= tolerance * a for a, b in zip(old, new, strict=True)
+        )
+
+    return np.array(list(map(same, both["lengthscale"], both["lengthscale_new"])), dtype=bool)
 
 
 def _name(labels: Any) -> str:

@@ -35,7 +35,7 @@ class Evidence:
     @property
     def family_label(self) -> str:
         entries = [entry for entry in self.bootstrap.config["families"] if entry["name"] == self.family]
-        return _preferred(entries, self.family)
+        return _preferred(entries, self.family, f"family {self.family}")
 
     def error(
         self, kernel: str, sampler: str, span: range | None = None, inference: str | None = None
@@ -57,9 +57,9 @@ class Evidence:
         config = self.bootstrap.config
         cell = (
             self.family_label,
-            _preferred(_as_in_the_survey(config["kernels"], kernel), kernel),
-            _preferred(_as_in_the_survey(config["samplers"], sampler), sampler),
-            inference or _preferred(_as_in_the_survey(config["inference"], None), "default inference"),
+            _preferred(_as_in_the_survey(config["kernels"], kernel), kernel, f"kernel {kernel}"),
+            _preferred(_as_in_the_survey(config["samplers"], sampler), sampler, f"sampler {sampler}"),
+            inference or _preferred(_as_in_the_survey(config["inference"], None), "default", "inference"),
         )
         within = span or range(SETTLED, SURVEY_BUDGETS[self.family] + 1)
         budgets = [n for n in self.bootstrap.budgets(cell, score) if n in within]
@@ -78,8 +78,8 @@ def _as_in_the_survey(entries: list[dict[str, Any]], name: str | None) -> list[d
     ]
 
 
-def _preferred(entries: list[dict[str, Any]], name: str) -> str:
+def _preferred(entries: list[dict[str, Any]], name: str, what: str) -> str:
     labels = [entry["label"] for entry in entries]
     if not labels:
-        raise NotTestedError(f"the grid lacks the survey's {name}")
+        raise NotTestedError(f"the grid has no {what} with the survey's settings")
     return name if name in labels else labels[0]

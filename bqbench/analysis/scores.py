@@ -72,5 +72,5 @@ def score_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 def at_largest_budget(scores: pd.DataFrame) -> pd.DataFrame:
     """Each cell's last row, passing over budgets that its design had to skip."""
-    attempted = scores["n"].where(scores["runs_skipped"] < scores["runs"], 0)
+    attempted = scores["n"].where(scores["runs_skipped"] < scores["runs"], -1 / scores["n"])
     return scores.loc[attempted.groupby([scores[name] for name in CELL], sort=False).idxmax()]

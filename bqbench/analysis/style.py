@@ -3,7 +3,7 @@
 import hashlib
 import textwrap
 from collections.abc import Iterable, Sequence
-from itertools import count, cycle
+from itertools import chain, count, cycle
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,7 @@ COLOURS = (
     "#332288",
 )
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*", "h")
+_MOST_DISTINCT = (3, 0, 2, 4, 1)  # the order in which free colours are handed out
 DASHES = ("-", "--", "-.")
 
 # The survey's methods look the same in every study, whichever of them it has.
@@ -59,7 +60,7 @@ def line_styles(axis: str, labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A colour, marker and dash for each label on one of the taxonomy's axes."""
     labels = list(labels)
     taken = {label: slot for slot, label in enumerate(_RESERVED.get(axis, ())) if label in labels}
-    free = (slot for slot in count() if slot not in taken.values())
+    free = (slot for slot in chain(_MOST_DISTINCT, count(len(_MOST_DISTINCT))) if slot not in taken.values())
     slots = {label: taken[label] if label in taken else next(free) for label in labels}
     return {
         label: {
@@ -133,7 +134,7 @@ def draw_curve(panel: Axes, budgets: ArrayLike, heights: ArrayLike, style: dict[
     _, spread = np.unique(
         np.floor(16 * place / max(np.ptp(place), 1)) if len(place) else [], return_index=True
     )
-    marked = np.isin(np.arange(len(place)), spread) | missing[:-2] | missing[2:]
+    marked = np.isin(np.arange(len(place)), spread) | (len(place) <= 16) | missing[:-2] | missing[2:]
     return panel.plot(budgets, heights, markevery=marked.tolist(), **style)[0]
 
 
@@ -144,4 +145,13 @@ def line_id(axis: str, index: int, panel: Axes) -> str:
 
 
 def say_empty(panel: Axes, message: str) -> None:
-    panel.text(0.5, 0.5, message, transform=panel.transAxes, ha="center", va="center", color="0.4")
+    panel.text(
+        0.5,
+        0.5,
+        message,
+        transform=panel.transAxes,
+        ha="center",
+        va="center",
+        color="0.4",
+        backgroundcolor="white",
+    )

@@ -52,16 +52,15 @@ class TerminalObserver(Observer):
             self._bar.stop()
 
     def _show_new_errors(self, task: Task, rows: Rows) -> None:
-        for at in (at for at, status in enumerate(rows["status"]) if status == "failed"):
+        for at, (status, message) in enumerate(zip(rows["status"], rows["message"], strict=True)):
+            if status not in ("failed", "skipped"):
+                continue
             # Messages that differ only in their numbers are one kind.
-            kind = re.sub(r"[-+]?[\d.]+(e[-+]?\d+)?", "", rows["message"][at])
+            kind = re.sub(r"[-+]?[\d.]+(e[-+]?\d+)?(, )?", "", message)
             if kind not in self._errors_seen:
                 self._errors_seen.add(kind)
-                cell = self._cells[task.key]
-                note(
-                    f"failed: {cell.family}, {cell.kernel} + {cell.sampler}, "
-                    f"integrand {rows['integrand'][at]}, n = {rows['n'][at]}: {rows['message'][at]}"
-                )
+                cell, run = self._cells[task.key], f"integrand {rows['integrand'][at]}, n = {rows['n'][at]}"
+                note(f"{status}: {cell.family}, {cell.kernel} + {cell.sampler}, {run}: {message}")
 
 
 def _progress_bar(total: int) -> "Progress":

@@ -12,7 +12,7 @@ import numpy as np
 from bqbench.engines.catalogue import ENGINES
 from bqbench.engines.rows import Rows, blank_rows, finished_rows, joined
 from bqbench.engines.task import Method, Task
-from bqbench.errors import InputError, UnavailableError
+from bqbench.errors import UnavailableError
 from bqbench.quadrature import Array
 from bqbench.quadrature.acquisitions import Acquisition, Campaign
 from bqbench.quadrature.baselines import Baseline
@@ -20,6 +20,7 @@ from bqbench.quadrature.compatibility import check_count, check_method
 from bqbench.quadrature.estimates import Estimates
 from bqbench.quadrature.samplers import Design, draw_nodes
 from bqbench.seeds import derive_seed
+from bqbench.usercode import cause_of
 
 Watch = Callable[[], AbstractContextManager[None]]  # is entered around each call of an integrand
 
@@ -44,8 +45,7 @@ def _blocks(task: Task, watch: Watch) -> Iterator[Rows]:
             yield blank_rows(task, budgets[done:], "skipped", str(error))
         except (Exception, SystemExit) as error:
             if len(task.integrands) == 1:
-                cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-                yield blank_rows(task, budgets[done:], "failed", cause)
+                yield blank_rows(task, budgets[done:], "failed", cause_of(error))
                 continue
             # One integrand's fault must not fail the others in its batch.
             for index in task.integrands:

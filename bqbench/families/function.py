@@ -14,7 +14,7 @@ from bqbench.quadrature.designs import Sobol
 from bqbench.quadrature.measures import Box, Gaussian, Measure
 from bqbench.quadrature.values import checked_values
 from bqbench.registry import Positive
-from bqbench.usercode import UserCode
+from bqbench.usercode import UserCode, cause_of
 
 Numbers = tuple[float, ...]
 
@@ -101,10 +101,10 @@ def _computed_truth(family: Function) -> float | str:
         method = _adaptive if measure.dim <= MAX_ADAPTIVE_DIM else _randomised_qmc
         value, error = method(standard, measure, allowed, tolerance)
     except Exception as failure:
-        return str(failure) if isinstance(failure, InputError) else f"{type(failure).__name__}: {failure}"
+        return cause_of(failure)
     if error > allowed + tolerance * abs(value):
         return f"it is {value:.10g} ± {error:.1e}, which is short of the tolerance {tolerance:g}"
-    return value
+    return value if abs(value) > allowed else 0.0  # a relative error against noise would mean nothing
 
 
 def _adaptive(f: Evaluate, measure: Measure, allowed: float, relative: float) -> tuple[float, float]:

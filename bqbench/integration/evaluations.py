@@ -43,6 +43,8 @@ class Recorder:
             yield
         except BaseException as error:
             vars(error)["evaluations"] = made = self.evaluations
+            if not len(made.values) and type(error) in (TypeError, IndexError, ValueError):
+                error.add_note(f"f gets many points at once, in an array of shape (n, {self._measure.dim}).")
             if len(made.values):
                 error.add_note(
                     f"The {len(made.values)} evaluations of f made so far are in this exception's "

@@ -70,7 +70,8 @@ def _choose_columns(
         raise InputError(
             f"{sheet.row_word} {line}: expected {dim + 1} columns, {dim} for the node and one for f, "
             f"but found {len(columns)} ({', '.join(names[at] for at in columns)}). Give --bounds once for "
-            "each dimension, or choose columns with --nodes and --column. Decimal commas need ; between cells"
+            "each dimension, or choose columns with --nodes and --column"
+            + ("" if sheet.header else ". Decimal commas need ; between cells")
         )
     misplaced = [names[at] for at in columns[:-1] if squash(names[at]) in _VALUE_NAMES]
     if value is None and not nodes and (misplaced or squash(names[last]) == "x"):

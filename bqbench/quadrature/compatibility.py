@@ -73,5 +73,5 @@ def is_scalable(model: Model, inference: Inference, sampler: Sampler, measure: M
 
 def fewest_nodes(model: Model, inference: Inference, measure: Measure) -> int:
     """That the model can be fitted to."""
-    trend = trend_of(model, measure, 0)
+    trend = trend_of(model, measure)
     return max((trend.size if trend else 0) + (3 if inference.fit == "marginal" else 0), 1)

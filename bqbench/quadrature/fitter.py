@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bqbench.errors import UnavailableError
+from bqbench.errors import InputError, UnavailableError
 from bqbench.quadrature import Array
 from bqbench.quadrature.covariance import Covariance, bind
 from bqbench.quadrature.fitting import Search
@@ -40,8 +40,7 @@ class Fitter:
         kept, latent = nodes, warp.latent
         if self.model.symmetry and not self.inference.noise:
             kept, latent = without_mirror_images(nodes, latent, self.measure, self.model.symmetry)
-        if trend := trend_of(self.model, self.measure, kept.shape[1]):
-            trend.check(kept)
+        trend = self._trend(kept)
         members, evidence, dof = [], [], None
         for covariance, search in zip(self._covariances, self._searches, strict=True):
             surface = self._surface(covariance, trend, kept, latent, warp.latent_unit)
@@ -51,6 +50,18 @@ class Fitter:
                 evidence.append(member.log_likelihood + log_prior)
         log_evidence = np.array(evidence).T - np.log(len(self._covariances))
         return Mixture.weighted(members, log_evidence, warp, self.measure, nodes, dof)
+
+    def _trend(self, nodes: Array) -> Polynomials | None:
+        if self.model.warp == "exp" and self.model.mean is None:
+            # The log of a peak is near a parabola. Left to the kernel, its range makes exp overflow.
+            parabolas = Polynomials(2, self.measure, self.model.symmetry)
+            return (
+                parabolas if nodes.shape[1] >= 2 * parabolas.size and parabolas.is_fixed_by(nodes) else None
+            )
+        trend = trend_of(self.model, self.measure)
+        if trend and not trend.is_fixed_by(nodes):
+            raise UnavailableError(f"these nodes do not determine a polynomial of degree {trend.degree}")
+        return trend
 
     def _warp(self, nodes: Array, values: Array) -> Warp:
         if self.model.warp == "square":
@@ -65,8 +76,10 @@ class Fitter:
         lengthscale = model.lengthscale if covariance.kernel.has_lengthscale else widths
         given = Given(
             lengthscale=None if lengthscale is None else np.asarray(lengthscale) / widths,
-            scale=None if model.variance is None else model.variance * covariance.stretch / unit**2,
-            noise=inference.noise / unit**2
+            scale=None
+            if model.variance is None
+            else _relative(model.variance, unit, "variance") * covariance.stretch,
+            noise=_relative(inference.noise, unit, "noise")
             if inference.noise and not isinstance(inference.noise, str)
             else None,
             fits_noise=inference.fits_noise,
@@ -116,10 +129,15 @@ class Fitter:
             yield posterior, log_weights[:, index]
 
 
-def trend_of(model: Model, measure: Measure, n: int) -> Polynomials | None:
-    """The prior mean for n nodes."""
-    if model.warp == "exp" and model.mean is None:
-        # The log of a peak is near a parabola. Left to the kernel, its range makes exp(variance) overflow.
-        parabolas = Polynomials(2, measure, model.symmetry)
-        return parabolas if n >= 2 * parabolas.size else None
+def trend_of(model: Model, measure: Measure) -> Polynomials | None:
+    """The prior mean that the model asks for."""
     return None if model.degree is None else Polynomials(model.degree, measure, model.symmetry)
+
+
+def _relative(variance: float, unit: Array, name: str) -> Array:
+    """A given variance in the squared unit of the values."""
+    if np.abs(np.log10(variance) - 2 * np.log10(unit)).max() > 100:
+        raise InputError(
+            f"{name} {variance:g} and values of order {unit.max():.0e} are too far apart; rescale f"
+        )
+    return variance / unit / unit

@@ -132,7 +132,9 @@ class Fit:
         self._likelihood = likelihood
         whitened = factor.whiten(likelihood.columns) if whitened is None else whitened
         self.residual, self.directions, log_det = whitened[:, :, 0], whitened[:, :, 1:], factor.log_det
+        self._rounding = 0.0
         if likelihood.trend:
+            self._rounding = 1e-24 * np.vecdot(self.residual, self.residual)
             orthonormal, self.triangle = np.linalg.qr(self.directions.mT)
             self.directions = np.ascontiguousarray(orthonormal.mT)
             self.coefficients = np.matvec(self.directions, self.residual)  # Rβ
@@ -166,11 +168,12 @@ class Fit:
 
     def _best_scale(self) -> Array:
         misfit, _, count = self._terms
-        if count.all():
+        if count.min() > 2:
             return misfit / count
-        # With no degree of freedom, the size of the values is all there is to go by.
+        # With no degree of freedom, or a few that the trend happens to fit, only the values' size is left.
         fallback = np.mean(self._likelihood.values**2, axis=-1, keepdims=True)
-        return np.where(count > 0, misfit / np.maximum(count, 1), fallback)
+        tells = (count > 2) | ((count > 0) & (self._misfit > self._rounding))
+        return np.where(tells, misfit / np.maximum(count, 1), fallback)
 
     def _left_out(self, factor: Factor) -> tuple[Array, Array, Array]:
         """Given the others, yᵢ has the error αᵢ / Pᵢᵢ and the variance σ² / Pᵢᵢ."""

@@ -96,10 +96,18 @@ class Mixture:
             if isinstance(each, WarpedPosterior)
             for index, doubt in each.doubts.items()
         }
-        for index in np.flatnonzero(self.variance == 0).tolist():
+        scale = self._likeliest([member.scale for member in self.members])
+        for index in np.flatnonzero(scale == 0).tolist():
             if not self.warp.latent[index].any():
                 alike = "equal" if self.warp.values[index].any() else "zero"
                 doubts[index] = f"the values are all {alike}, which says nothing of the integrand's scale"
+        if self.members[0].likelihood.is_noisy:
+            # Not even a plain average of the values could be this sure, so the certainty is the prior's.
+            noise = scale * self._likeliest([member.trial.noise[:, 0] for member in self.members])
+            drowned = np.flatnonzero(self.variance < noise / (4 * self.nodes.shape[1])).tolist()
+            doubts |= dict.fromkeys(
+                drowned, "the noise drowns f, so the prior sets the interval; try mean: constant"
+            )
         return doubts
 
     def estimates(self) -> Estimates:

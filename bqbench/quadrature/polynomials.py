@@ -6,7 +6,6 @@ from math import comb
 
 import numpy as np
 
-from bqbench.errors import UnavailableError
 from bqbench.quadrature import Array
 from bqbench.quadrature.measures import Gaussian, Measure
 
@@ -37,6 +36,6 @@ class Polynomials:
         quadratic = (dim if self.symmetry == "sign_flips" else comb(dim + 1, 2)) if self.degree == 2 else 0
         return 1 + (dim if self.degree and not self.symmetry else 0) + quadratic
 
-    def check(self, nodes: Array) -> None:
-        if np.any(np.linalg.matrix_rank(self(nodes)) < self.size):
-            raise UnavailableError(f"these nodes do not determine a polynomial of degree {self.degree}")
+    def is_fixed_by(self, nodes: Array) -> bool:
+        """Whether values at each design in `nodes` determine a polynomial."""
+        return bool(np.all(np.linalg.matrix_rank(self(nodes)) == self.size))

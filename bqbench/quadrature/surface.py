@@ -20,7 +20,7 @@ SHORTEST_IN_SPACINGS = 0.25  # below this no node sees another
 # The bounds, the fallback and some starts, as logarithms: of a fitted noise variance over σ², and of σ²
 # itself, for values of order one, where a known noise leaves it no closed form.
 _NOISE_RATIO = (-40.0, 7.0, -7.0, (-20.0, -10.0, -4.0))
-_SCALE = (-40.0, 40.0, 0.0, (-5.0, 0.0, 8.0))
+_SCALE = (-80.0, 40.0, 0.0, (-45.0, -20.0, -5.0, 0.0, 8.0))
 
 _ENTRIES_AT_ONCE = 2**18  # of one integrand's Gram matrices; bounds the memory of a scan
 _ENTRIES_IN_CACHE = 2**16

@@ -76,9 +76,11 @@ def _without_user_code(config: dict[str, Any]) -> tuple[dict[str, Any], list[str
     safe, left_out = dict(config), []
     for axis in (axis for axis in REGISTRIES if axis in config):
         safe[axis] = [entry for entry in config[axis] if is_built_in(axis, entry)]
-        left_out += [entry["label"] for entry in config[axis] if not is_built_in(axis, entry)]
+        left_out += [repr(entry["label"]) for entry in config[axis] if not is_built_in(axis, entry)]
     if not all(safe[axis] for axis in ("kernels", "samplers", "families")):
-        raise InputError(f"nothing can be recomputed without {', '.join(left_out)}; {_HOW_TO_ALLOW}")
+        raise InputError(
+            f"nothing can be recomputed without the entries {', '.join(left_out)}; {_HOW_TO_ALLOW}"
+        )
     return safe, left_out
 
 

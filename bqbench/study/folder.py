@@ -10,9 +10,9 @@ from filelock import FileLock, Timeout
 from bqbench.analysis.names import derived_files
 from bqbench.errors import InputError, StorageError
 from bqbench.study.files import TEMPORARY, writing_to
-from bqbench.study.manifest import Manifest, NewerFormatError, read_manifest, write_manifest
+from bqbench.study.manifest import Manifest, NewerFormatError, cells_of, read_manifest, write_manifest
 from bqbench.study.parts import PART_NAME
-from bqbench.study.schema import LOCK, MANIFEST, NODES, PARTS, RUNS, SCORES
+from bqbench.study.schema import LOCK, MANIFEST, NODES, PARTS, RUNS, SCORES, Cell
 
 
 @contextmanager
@@ -20,6 +20,8 @@ def claimed(folder: Path) -> Iterator[None]:
     """Hold the folder against other runs. The system lets go of the lock when a process dies."""
     lock = FileLock(folder / LOCK, blocking=False)
     with writing_to(folder):
+        if folder.is_file():
+            raise StorageError(f"{folder} is a file; --out takes a folder")
         check_ours(folder)
         folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -69,6 +71,15 @@ def check_ours(folder: Path) -> None:
                 raise StorageError(
                     f"{folder / name} is damaged or not from bqbench; move it, or choose another --out"
                 )
+
+
+def methods_left_out(folder: Path, cells: list[Cell]) -> int:
+    """How many of the stored study's pairs of method and family are not among `cells`."""
+    stored = _stored_manifest(folder)
+    if not stored:
+        return 0
+    labels, keys = {cell[:4] for cell in cells}, {cell.key for cell in cells}
+    return sum(cell[:4] not in labels and cell.key not in keys for cell in cells_of(stored))
 
 
 def clear(folder: Path) -> None:

@@ -11,7 +11,7 @@ from bqbench.entries import construct
 from bqbench.study.config import Config, ConfigSource, load_config
 from bqbench.study.dispatch import Dispatch
 from bqbench.study.files import writing_to
-from bqbench.study.folder import check_ours, claimed, clear, under_way
+from bqbench.study.folder import check_ours, claimed, clear, methods_left_out, under_way
 from bqbench.study.manifest import new_manifest
 from bqbench.study.parts import Parts
 from bqbench.study.plan import Plan
@@ -74,6 +74,11 @@ def execute(
     with claimed(folder):
         if fresh:
             clear(folder)
+        if dropped := methods_left_out(folder, plan.cells):
+            observer.warned(
+                f"this config leaves out {dropped} of the pairs of method and family in {folder}. They go "
+                "from its tables, but stay in parts/, so that their own config can bring them back"
+            )
         parts = Parts(folder).read(plan.cells)
         for path in parts.damaged:
             observer.warned(f"{path} is damaged; its runs will be computed again")

@@ -170,3 +170,32 @@ def test_options_compose_and_rows_stay_independent_of_their_batch(compute, asser
 def test_what_has_no_meaning_is_refused_before_f_is_called(options, reason):
     with pytest.raises(ValueError, match=reason):
         bq.integrate(lambda x: 1 / 0, UNIT * 2, n=16, **options)
+
+
+def test_noise_that_drowns_f_never_counts_as_converged():
+    def results(**mean):
+        for seed in range(6):
+            noise = np.random.default_rng(seed).normal
+            yield bq.integrate(
+                lambda x, noise=noise: noise(0.02, 0.1, len(x)),
+                UNIT,
+                abs_tol=5e-3,
+                noise=1e-2,
+                max_n=40,
+                kernel={"name": "se"} | mean,
+                sampler="sobol",
+            )
+
+    assert not any(result.converged for result in results())
+    assert all(result.std >= 0.1 / np.sqrt(40) for result in results(mean="constant"))
+
+
+def test_with_noise_and_a_constant_mean_an_offset_is_irrelevant():
+    kernel = {"name": "se", "mean": "constant"}
+    plain, lifted = (bq.integrate_data(X, c + 1e-3 * Y, UNIT, kernel=kernel, noise=1e-10) for c in (0, 1e4))
+    assert (lifted.mean - 1e4, lifted.std) == pytest.approx((plain.mean, plain.std), abs=0.02 * plain.std)
+
+
+def test_a_variance_out_of_all_proportion_is_refused():
+    with pytest.raises(ValueError, match="too far apart"):
+        bq.integrate_data(X, 1e-170 * Y, UNIT, kernel={"name": "se", "variance": 1})

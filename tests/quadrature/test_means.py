@@ -122,3 +122,17 @@ def test_a_symmetry_about_the_centre_of_a_box_pays():
 def test_values_that_break_the_symmetry_are_refused():
     with pytest.raises(ValueError, match=r"not symmetric: it differs at x = 0\.25 and x = 0\.75"):
         bq.integrate(np.exp, UNIT, n=3, sampler="grid", kernel={"name": "se", "symmetry": "sign_flips"})
+
+
+def test_two_equal_values_do_not_make_a_constant_mean_certain():
+    result = bq.integrate(
+        np.cos, measure=bq.Gaussian(0), n=2, kernel={"name": "matern32", "mean": "constant"}
+    )
+    assert abs(result.mean - np.exp(-0.5)) < 2 * result.std
+
+
+def test_an_acquisition_that_starts_too_small_is_refused_before_f_is_called():
+    with pytest.raises(ValueError, match="needs 6 nodes to start from; raise the sampler's initial_n"):
+        bq.integrate(
+            lambda x: 1 / 0, UNIT * 2, n=20, sampler="ivr", kernel={"name": "se", "mean": "quadratic"}
+        )

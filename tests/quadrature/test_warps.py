@@ -150,3 +150,19 @@ def test_the_evidence_of_a_peaked_likelihood():
         points=member[:, 0],
     )[0]
     assert family.integral(member) == pytest.approx(expected, rel=1e-9)
+
+
+def test_equal_values_under_exp_are_flagged():
+    assert (
+        "all equal"
+        in bq.integrate(
+            bell, measure=NORMAL, n=2, sampler="hermite", kernel={"name": "se", "warp": "exp"}
+        ).message
+    )
+
+
+def test_exp_does_without_its_parabola_where_the_nodes_fix_none():
+    result = bq.integrate(
+        bell, [(0, 1)] * 6, n=64, sampler="legendre", kernel={"name": "se", "warp": "exp", "lengthscale": 2}
+    )
+    assert result.mean == pytest.approx(quad(lambda x: np.exp(-x * x / 2), 0, 1)[0] ** 6, rel=0.05)

@@ -100,3 +100,19 @@ def test_the_engines_agree_where_the_stock_numerics_are_sound(cli, repository):
     bq.run(STUDY | grid, out="native")
     result = cli(f"check '{repository}/results/reference/paper' --against native")
     assert (result.exit_code, "the engines differ" in result.stdout) == (0, True)
+
+
+def test_drift_shows_with_one_integrand_and_in_a_rule_with_no_variance(cli):
+    grid = {"kernels": "se", "samplers": "sobol", "baselines": "trapezoid", "families": "genz_corner_peak"}
+    single = bq.run(STUDY | grid | {"count": 1, "budgets": 20}, out="single", jobs=1).path
+    altered(single, "n > 0")
+    drift = [
+        line for line in cli("check single --against altered").stdout.splitlines() if line.startswith("drift")
+    ]
+    assert [("trapezoid" in line, "se + sobol" in line) for line in drift] == [(True, False), (False, True)]
+
+
+def test_skipped_runs_say_why_and_are_nothing_to_check(cli):
+    Path("s.yaml").write_text(json.dumps(STUDY | {"samplers": "lattice", "budgets": [5, 6, 7]}))
+    assert cli("run s.yaml --out out --jobs 1").stderr.count("lattice cannot have") == 1
+    assert cli("check out --jobs 1").exit_code == 2

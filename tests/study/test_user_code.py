@@ -107,7 +107,7 @@ def test_a_truth_out_of_reach_is_not_made_up():
     ("source", "reference", "message"),
     [
         ("def peak(x): ...", "my.py:peek", "did you mean 'peak'"),
-        ("x = 1\n1 / 0", "my.py:f", "my.py failed on line 2: ZeroDivisionError"),
+        ("x = 1\n1 / 0", "my.py:f", r"ZeroDivisionError.*my\.py, line 2"),
         ("def f(:", "my.py:f", "SyntaxError.*line 1"),
         ("", "other.py:f", "cannot read other.py"),
         ("", "no_such_module:f", "No module named"),
@@ -118,3 +118,8 @@ def test_a_bad_reference_names_its_cause(source, reference, message):
     Path("my.py").write_text(source)
     with pytest.raises(bq.InputError, match=message):
         UserCode.read(reference).load()
+
+
+def test_a_computed_truth_that_cannot_be_told_from_zero_is_zero():
+    Path("wave.py").write_text("import numpy as np\ndef f(x): return np.sin(2 * np.pi * x)\n")
+    assert build(FAMILIES, {"name": "function", "function": "wave.py:f"}).integral(None) == 0
