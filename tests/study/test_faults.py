@@ -65,7 +65,7 @@ def is_gone(process):
 
 
 def test_kill_9_at_random_moments_loses_only_what_is_in_flight(spawn, wait_until, assert_same_rows):
-    write_study(kernels=["se", "matern12", "matern32", "matern52"], budgets="1..8", pause=0.02)
+    write_study(kernels=["se", "matern12", "matern32", "matern52"], budgets="1..16", pause=0.04)
     undisturbed, rng = bq.run("s.yaml", out="whole").runs, random.Random(0)
     for _ in range(3):
         before, run = part_files(), spawn("bqbench run s.yaml --out out --jobs 2")
@@ -77,7 +77,7 @@ def test_kill_9_at_random_moments_loses_only_what_is_in_flight(spawn, wait_until
         wait_until(lambda workers=workers: all(map(is_gone, workers)), seconds=10)
     kept = bq.load("out")
     assert kept.partial
-    assert 0 < len(kept.runs) == count_done(load_config("s.yaml"), Path("out")) < 96
+    assert 0 < len(kept.runs) == count_done(load_config("s.yaml"), Path("out")) < 192
     resumed = bq.run("s.yaml", out="out").runs
     assert_same_rows(resumed, undisturbed)
     assert set(kept.runs["seconds"]) <= set(resumed["seconds"])
