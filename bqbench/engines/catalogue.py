@@ -99,7 +99,7 @@ ENGINES = {
         "bqbench's own mathematics: fast, and sound where the stock numerics fail.",
         packages=("numpy", "scipy"),
         # As many as keep a task near 100 MB. An integrand with its own nodes needs its own scan.
-        batch_size=lambda n, shared: min(max((4_500_000 if shared else 250_000) // n**2, 1), 100),
+        batch_size=lambda n, shared: min(max((4_500_000 if shared else 250_000) // n**2, 1), 50),
         lacks=lambda entry: [],
     ),
 }
