@@ -9,7 +9,7 @@ import numpy as np
 from bqbench.quadrature import Array
 from bqbench.quadrature.measures import Box, Measure
 from bqbench.quadrature.values import checked_values
-from bqbench.quadrature.warps import require_sign
+from bqbench.quadrature.warps import logarithms
 from bqbench.registry import Part, Registry
 from bqbench.seeds import derive_seed
 
@@ -48,8 +48,7 @@ class Family(Part):
     def log_evaluate(self, parameters: Any, x: Array) -> Array:
         """log f, for the exponential warp. A family whose values underflow can do better than this."""
         values = checked_values(self.evaluate(parameters, x.copy()), x)
-        require_sign(values[None], x[None], "exp")
-        return np.log(values)
+        return logarithms(values[None], x[None])[0]
 
     def evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
         """Several integrands at `x` (members or 1, n, d), with shape (members, n)."""

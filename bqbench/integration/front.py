@@ -24,7 +24,7 @@ from bqbench.quadrature.measures import Box, Measure
 from bqbench.quadrature.mixture import Mixture
 from bqbench.quadrature.model import Inference, Model
 from bqbench.quadrature.samplers import Design
-from bqbench.quadrature.warps import require_sign
+from bqbench.quadrature.warps import logarithms
 from bqbench.registry import Part, Seed
 from bqbench.text import brief
 
@@ -86,7 +86,7 @@ def integrate(
 
     def evaluate(nodes: Array) -> Array:
         values = recorder(nodes)
-        return values if log_values or model.warp != "exp" else _logarithms(values, measure.place(nodes))
+        return values if log_values or model.warp != "exp" else logarithms(values, measure.place(nodes))
 
     with recorder.kept_on_error():
         if isinstance(chooser, Acquisition):
@@ -139,14 +139,9 @@ def fit_data(
     nodes, values = checked_data(x, y, measure, bool(inference.noise))
     check_count(model, inference, measure, len(values))
     order = np.lexsort([values, *nodes.T[::-1]])  # so that the order given has no say in the rounding
-    given = values[None] if log_values or model.warp != "exp" else _logarithms(values[None], nodes[None])
+    given = values[None] if log_values or model.warp != "exp" else logarithms(values[None], nodes[None])
     fitted = Fitter(model, inference, measure)(measure.standardise(nodes[order])[None], given[:, order])
     return summarise(fitted, nodes, values), fitted
-
-
-def _logarithms(values: Array, x: Array) -> Array:
-    require_sign(values, x, "exp")
-    return np.log(values)
 
 
 def _setup(

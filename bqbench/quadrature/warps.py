@@ -95,3 +95,9 @@ def require_sign(values: Array, x: Array, warp: str) -> None:
             else "values that are not negative"
         )
         raise InputError(f"f is {values[row, column]} at the node {node}; warp: {warp} needs {needs}")
+
+
+def logarithms(values: Array, x: Array) -> Array:
+    """log f, as the exponential warp takes it. The shapes are those of `require_sign`."""
+    require_sign(values, x, "exp")
+    return np.log(values)
