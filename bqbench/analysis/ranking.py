@@ -38,7 +38,10 @@ def ranking(
 def compared_runs(
     runs: pd.DataFrame, n: int | None = None, tolerance: float | None = None, family: str | None = None
 ) -> Iterator[pd.DataFrame]:
-    """For each family, those at one setting: by default the hardest that most methods were run at."""
+    """For each family, those at one setting: by default the hardest that most methods were run at.
+
+    Only the integrands that most methods have are compared.
+    """
     if n is not None and tolerance is not None:
         raise InputError("compare at a budget n or at a tolerance, but not at both")
     if family is not None:
@@ -61,7 +64,10 @@ def compared_runs(
     for _, own in runs.groupby("family", sort=False):
         counts = setting_of(own).value_counts()
         commonest = counts.index[counts == counts.max()]
-        yield own[setting_of(own) == (commonest.min() if commonest.max() < 1 else commonest.max())]
+        own = own[setting_of(own) == (commonest.min() if commonest.max() < 1 else commonest.max())]
+        # In partial or merged results, a run that is missing must not count as one that failed.
+        methods = own["integrand"].map(own["integrand"].value_counts())
+        yield own[methods == methods.max()]
 
 
 def by_integrand(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bqbench import __version__
-from bqbench.cli import analyse, checking, compare, integrate, listing, study
+from bqbench.cli import analyse, checking, compare, integrate, listing, merge, study
 from bqbench.cli.integrals.domain import WithPairs
 from bqbench.cli.terminal import guarded
 
@@ -47,6 +47,7 @@ for verb in (
     checking.rates,
     checking.report,
     checking.check,
+    merge.merge,
 ):
     app.command()(guarded(verb))
 app.command(cls=WithPairs)(guarded(integrate.integrate))

@@ -12,7 +12,7 @@ from bqbench.study.config.load import ConfigSource, load_config
 from bqbench.study.config.study import Config
 from bqbench.study.plan import Plan
 from bqbench.study.store.evaluations import Evaluations
-from bqbench.study.store.folder import check_ours, claimed, clear, methods_left_out, under_way
+from bqbench.study.store.folder import check_ours, claimed, clear, methods_left_out, remove_figures, under_way
 from bqbench.study.store.manifest import new_manifest
 from bqbench.study.store.shards import Shards
 from bqbench.study.workers.dispatch import Dispatch
@@ -104,6 +104,7 @@ def execute(
             with writing_to(path):
                 path.unlink()
         tasks = plan.tasks({cell: shards.missing(cell) for cell in plan.cells})
+        remove_figures(folder, unless_of=None if tasks else manifest["config"])
         with under_way(folder, manifest) if tasks else nullcontext():
             observer.began(plan, sum(task.size for task in tasks))
             stopped = False

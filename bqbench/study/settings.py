@@ -18,12 +18,17 @@ class Settings:
     values: tuple[Any, ...]
     key: ClassVar[str]  # in a config
     column: ClassVar[str]  # that holds a run's setting
+    falls: ClassVar[bool] = False  # whether a smaller value costs more
 
     def __len__(self) -> int:
         return len(self.values)
 
     def only(self, values: Iterable[Any]) -> Self:
         return replace(self, values=tuple(values))
+
+    def joined(self, values: Iterable[Any]) -> Self:
+        """With these values too."""
+        return self.only(sorted({*self.values, *values}, reverse=self.falls))
 
     @property
     def identity(self) -> list[Any]:
@@ -92,7 +97,7 @@ class Tolerances(Settings):
     """Relative errors to reach, and where to give up."""
 
     max_n: int | None = None
-    key, column = "tolerances", "tolerance"
+    key, column, falls = "tolerances", "tolerance", True
 
     @property
     def identity(self) -> list[Any]:

@@ -4,12 +4,20 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from bqbench.analysis.report.names import derived_files
 from bqbench.core.errors import InputError, StorageError
 from bqbench.core.files import TEMPORARY, writing_to
 from bqbench.core.locks import locked
-from bqbench.study.store.manifest import Manifest, NewerFormatError, cells_of, read_manifest, write_manifest
+from bqbench.study.store.manifest import (
+    Manifest,
+    NewerFormatError,
+    cells_of,
+    encoded,
+    read_manifest,
+    write_manifest,
+)
 from bqbench.study.store.schema import LOCK, MANIFEST, NODES, RUNS, SCORES, SHARDS, Cell
 from bqbench.study.store.shards import SHARD_NAME
 
@@ -74,10 +82,20 @@ def methods_left_out(folder: Path, cells: list[Cell]) -> int:
 
 def clear(folder: Path) -> None:
     """Remove what bqbench wrote, and nothing else."""
+    remove_figures(folder)
+    _remove(folder, [*(folder / name for name in (RUNS, SCORES, NODES, MANIFEST)), *_shard_files(folder)])
+
+
+def remove_figures(folder: Path, unless_of: dict[str, Any] | None = None) -> None:
+    """And the report. They stay if the stored study has the config `unless_of`."""
     manifest = _stored_manifest(folder)
-    names = [*(derived_files(manifest["config"]) if manifest else []), RUNS, SCORES, NODES, MANIFEST]
+    if manifest and encoded(manifest["config"]) != encoded(unless_of or {}):
+        _remove(folder, [folder / name for name in derived_files(manifest["config"])])
+
+
+def _remove(folder: Path, paths: list[Path]) -> None:
     with writing_to(folder):
-        for path in [*(folder / name for name in names), *_shard_files(folder)]:
+        for path in paths:
             path.unlink(missing_ok=True)
 
 

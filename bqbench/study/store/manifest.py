@@ -13,7 +13,8 @@ from bqbench import __version__
 from bqbench.core.errors import StorageError
 from bqbench.core.files import replacing
 from bqbench.study.config.ranges import parse_budgets, parse_tolerances
-from bqbench.study.settings import Budgets, Tolerances
+from bqbench.study.fingerprint import fingerprint
+from bqbench.study.settings import Budgets, Settings, Tolerances
 from bqbench.study.store.schema import FORMAT_VERSION, MANIFEST, Cell
 
 PACKAGES = ("numpy", "scipy", "GPy", "paramz", "emukit", "pandas", "pyarrow")
@@ -31,12 +32,13 @@ def new_manifest(config: dict[str, Any], cells: list[Cell]) -> Manifest:
         "format_version": FORMAT_VERSION,
         "complete": False,
         "engine": config["engine"],
+        "numerics": fingerprint(config["engine"]),
         **_revision(),
         "versions": package_versions(),
         "platform": {"system": platform.system(), "machine": platform.machine()},
         "blas": {"name": blas.get("name"), "version": blas.get("version")},
         "config": config,
-        "cells": [_plain(cell) for cell in cells],
+        "cells": list(map(plain_cell, cells)),
     }
 
 
@@ -49,20 +51,21 @@ def cells_of(manifest: Manifest) -> list[Cell]:
     return list(map(_cell, manifest["cells"]))
 
 
-def _plain(cell: Cell) -> dict[str, Any]:
+def plain_cell(cell: Cell) -> dict[str, Any]:
     entry = cell._asdict()
     settings = entry.pop("settings")
     return entry | settings.plain()
 
 
 def _cell(plain: dict[str, Any]) -> Cell:
-    entry = dict(plain)
-    settings = (
-        Budgets(parse_budgets(entry.pop("budgets")))
-        if "budgets" in entry
-        else Tolerances(parse_tolerances(entry.pop("tolerances")), entry.pop("max_n", None))
-    )
-    return Cell(**entry, settings=settings)
+    return Cell._make(plain[name] if name != "settings" else settings_of(plain) for name in Cell._fields)
+
+
+def settings_of(entry: dict[str, Any]) -> Settings:
+    """Those of a stored cell or family."""
+    if "budgets" in entry:
+        return Budgets(parse_budgets(entry["budgets"]))
+    return Tolerances(parse_tolerances(entry["tolerances"]), entry.get("max_n"))
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:

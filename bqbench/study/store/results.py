@@ -1,7 +1,7 @@
 """A results folder, read and written. Reading never runs a user's code."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bqbench.analysis.scores import run_errors, score_table
+from bqbench.analysis.scores import CELL, run_errors, score_table
 from bqbench.core.errors import StorageError
 from bqbench.core.files import replacing, user_path
 from bqbench.study.store.manifest import Manifest, cells_of, encoded, read_manifest
 from bqbench.study.store.migrations import upgraded, upgraded_nodes, upgraded_scores
 from bqbench.study.store.parquet import read_parquet, write_parquet
 from bqbench.study.store.schema import MANIFEST, NODE_COLUMNS, NODES, RUN_COLUMNS, RUNS, SCORES, Cell
-from bqbench.study.store.shards import Shards
+from bqbench.study.store.shards import Shards, as_shard
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,7 @@ class Results:
     @cached_property
     def runs(self) -> pd.DataFrame:
         """A row for each run."""
-        if RUNS not in self._tables:
-            raise StorageError(f"{self.path} has scores but no {RUNS}; run the study again to get it")
-        return to_frame(self._tables[RUNS])
+        return to_frame(_stored_runs(self))
 
     @cached_property
     def scores(self) -> pd.DataFrame:
@@ -93,6 +91,31 @@ def load(path: str | os.PathLike[str]) -> Results:
 def to_frame(runs: pa.Table) -> pd.DataFrame:
     """A column of flags has the same dtype whether or not it has nulls."""
     return runs.to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
+
+
+def narrow_runs(results: Results, columns: Sequence[str]) -> pd.DataFrame:
+    """A few columns of the runs, which for millions of runs take a fraction of the time of all."""
+    return to_frame(_stored_runs(results).select(columns))
+
+
+def rows_by_cell(results: Results) -> Iterator[tuple[Cell, pa.Table]]:
+    """The reverse of `assemble`: each cell's rows as a shard holds them."""
+    runs, run = _stored_runs(results), [*CELL, "n", "tolerance"]
+    labels, examples = narrow_runs(results, [*run, "integrand"]), example_nodes(results)
+    stored = examples[run].assign(integrand=0, example=np.arange(len(examples)))
+    example = pa.array(labels.merge(stored, how="left")["example"].astype("Int64"))
+    for name in ("nodes", "values"):
+        runs = runs.append_column(name, pa.array(examples[name], pa.list_(pa.float64())).take(example))
+    places = labels.groupby(CELL, sort=False).indices
+    for cell in cells_of(results.manifest):
+        if cell[:4] in places:
+            yield cell, as_shard(runs.take(places[cell[:4]]))
+
+
+def _stored_runs(results: Results) -> pa.Table:
+    if not has_runs(results):
+        raise StorageError(f"{results.path} has scores but no {RUNS}; run the study again to get it")
+    return results._tables[RUNS]
 
 
 def has_runs(results: Results) -> bool:

@@ -45,13 +45,15 @@ class Shards:
             if found and found[1] in keys:
                 try:
                     table = upgraded(read_parquet(path))
-                    self._tables[found[1]].append(table.select(_SCHEMA.names).cast(_SCHEMA))
+                    self._tables[found[1]].append(as_shard(table))
                 except (OSError, ValueError, KeyError, pa.ArrowException):
                     self.damaged.append(path)
         return self
 
     def add(self, key: str, rows: Rows) -> None:
-        table = to_table(rows)
+        self.add_table(key, to_table(rows))
+
+    def add_table(self, key: str, table: pa.Table) -> None:
         self._stamp = max(self._stamp + 1, time.time_ns())
         with replacing(self.folder / f"{key}-{self._stamp:019d}.parquet") as path:
             write_parquet(table, path, use_dictionary=["status", "message"], write_page_checksum=True)
@@ -72,6 +74,10 @@ class Shards:
             table = self.rows(cell)
             missing[_slots(table, cell)] = _failed(table)
         return missing.reshape(cell.integrands, -1)
+
+
+def as_shard(table: pa.Table) -> pa.Table:
+    return table.select(_SCHEMA.names).cast(_SCHEMA)
 
 
 def to_table(rows: Rows) -> pa.Table:
