@@ -3,8 +3,8 @@ name: genz
 engine: native
 kernels: [matern32, se]
 samplers:
-  - {name: sobol, scramble: true}
-  - lattice
+  - {name: sobol, scramble: true, shared: false}
+  - {name: lattice, shared: false}
 baselines: [monte_carlo, rqmc]
 count: 20
 budgets: [16, 32, 64, 128]

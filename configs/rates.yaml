@@ -2,7 +2,11 @@
 name: rates
 engine: native
 kernels: [brownian, matern12, matern32, matern52, se]
-samplers: [random, lhs, sobol, legendre]
+samplers:
+  - {name: random, shared: false}
+  - {name: lhs, shared: false}
+  - sobol
+  - legendre
 count: 50
 budgets: [8, 16, 32, 64, 128, 256, 512]
 families:

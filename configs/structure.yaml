@@ -5,7 +5,7 @@ kernels:
   - {name: matern52, isotropic: true}
   - {name: matern52, label: matern52-symmetric, isotropic: true, symmetry: sign_flips}
   - shift_invariant
-samplers: [hermite, sparse_grid, lattice]
+samplers: [hermite, sparse_grid, {name: lattice, shared: false}]
 inference:
   - {label: dense, solver: dense}
   - {label: kronecker, solver: kronecker}

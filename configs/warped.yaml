@@ -7,8 +7,8 @@ kernels:
   - {name: se, label: wsabi-m, warp: square, moments: matched}
   - {name: matern32, label: exp, warp: exp}    # a rough kernel, as log f has a crease between two peaks
 samplers:
-  - {name: sobol, scramble: true}
-  - {name: us, initial: {name: sobol, scramble: true}, initial_n: 16}
+  - {name: sobol, scramble: true, shared: false}
+  - {name: us, initial: {name: sobol, scramble: true, shared: false}, initial_n: 16}
 inference:
   - {label: ml, fit: ml}
   - {label: cv, fit: cv}
