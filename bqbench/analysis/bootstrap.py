@@ -1,24 +1,18 @@
 """Scores with their uncertainty, from resampling the integrands."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bqbench.analysis.scores import CELL, SCORED, at_budgets, trimmed_mean
-from bqbench.core.arrays import Array, Indices
-from bqbench.core.seeds import derive_seed
+from bqbench.analysis.resampling import MIN_INTEGRANDS, Resamples, resamples
+from bqbench.analysis.scores import CELL, SCORED, at_budgets
+from bqbench.core.arrays import Array
 
-RESAMPLES = 1000
-MIN_INTEGRANDS = 5  # with fewer, resampling says little of the uncertainty
+RESAMPLED = [*CELL, "integrand", "n", "tolerance", *SCORED.values()]  # the columns that it reads
 
 CellLabels = tuple[str, ...]
-
-
-def resamples(integrands: int, seed: int) -> Indices:
-    """The integrands themselves, and then each resample of them."""
-    rng = np.random.default_rng(derive_seed(seed, "bootstrap"))
-    return np.vstack([np.arange(integrands), rng.integers(integrands, size=(RESAMPLES, integrands))])
 
 
 class Bootstrap:
@@ -29,32 +23,46 @@ class Bootstrap:
     """
 
     def __init__(self, runs: pd.DataFrame, config: dict[str, Any]) -> None:
-        self.config, runs = config, at_budgets(runs)
-        self._cells = dict(list(runs.groupby(CELL, sort=False)))
-        self._picks = {}
-        for family, integrands in runs.groupby("family")["integrand"].max().items():
-            self._picks[family] = resamples(integrands + 1, config["seed"])
+        self.config, runs = config, at_budgets(runs[RESAMPLED])
+        self._columns = {name: runs[name].to_numpy() for name in ("integrand", "n", *SCORED.values())}
+        self._rows = runs.groupby(CELL, sort=False, observed=True).indices
+        counts: dict[str, int] = defaultdict(int)
+        for (family, *_), rows in self._rows.items():
+            counts[family] = max(counts[family], int(self._columns["integrand"][rows].max()) + 1)
+        self._resamples = {family: Resamples(resamples(n, config["seed"])) for family, n in counts.items()}
+        self._tables: dict[tuple[CellLabels, str], dict[int, Array]] = {}
         self._draws: dict[tuple[CellLabels, str, int], Array] = {}
 
+    def integrands(self, family: str) -> int:
+        return self._resamples[family].integrands if family in self._resamples else 0
+
     def has_enough(self, family: str) -> bool:
-        return family in self._picks and self._picks[family].shape[1] >= MIN_INTEGRANDS
+        return self.integrands(family) >= MIN_INTEGRANDS
 
     def budgets(self, cell: CellLabels, score: str = "error") -> list[int]:
         """Those at which the cell has a positive score."""
-        if cell not in self._cells:
-            return []
-        runs = self._cells[cell]
-        return sorted(set(runs["n"][runs[SCORED[score]] > 0]))
+        table = self._table(cell, score) if cell in self._rows else {}
+        return [n for n, values in table.items() if (values > 0).any()]
 
     def draws(self, cell: CellLabels, score: str, budgets: list[int]) -> Array:
         """The "error" or "calibration" score, with shape (1 + RESAMPLES, budgets)."""
-        picks, runs = self._picks[cell[0]], self._cells[cell]
         for n in budgets:
             if (cell, score, n) not in self._draws:
-                at_n, values = runs["n"].to_numpy() == n, np.full(picks.shape[1], np.nan)
-                values[runs["integrand"].to_numpy()[at_n]] = runs[SCORED[score]].to_numpy()[at_n]
-                self._draws[cell, score, n] = trimmed_mean(values[picks])[0]
+                values = self._table(cell, score)[n]
+                self._draws[cell, score, n] = self._resamples[cell[0]].trimmed_means(values)
         return np.stack([self._draws[cell, score, n] for n in budgets], axis=1)
+
+    def _table(self, cell: CellLabels, score: str) -> dict[int, Array]:
+        """By rising budget, what is scored of each integrand."""
+        if (cell, score) not in self._tables:
+            integrand, n, scored = (
+                self._columns[name][self._rows[cell]] for name in ("integrand", "n", SCORED[score])
+            )
+            budgets, places = np.unique(n, return_inverse=True)
+            table = np.full((len(budgets), self.integrands(cell[0])), np.nan)
+            table[places, integrand] = scored
+            self._tables[cell, score] = dict(zip(budgets.tolist(), table, strict=True))
+        return self._tables[cell, score]
 
 
 def interval(draws: Array, lower_tail: float = 0.025) -> tuple[Array, Array]:

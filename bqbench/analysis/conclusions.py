@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from bqbench.analysis.bootstrap import MIN_INTEGRANDS
+from bqbench.analysis.resampling import MIN_INTEGRANDS
 from bqbench.api.entries import build
 from bqbench.api.registries import is_built_in
 from bqbench.designs.base import SAMPLERS
@@ -58,5 +58,5 @@ def on_shared_draws(table: pd.DataFrame) -> str:
     return (
         f"All integrands share the random nodes of {', '.join(labels)}, so this result holds for that one "
         "draw, and another seed may reverse it. To compare the samplers themselves, give each "
-        "shared: false, or give that to an acquisition's initial design."
+        "`shared: false`, or give that to an acquisition's initial design."
     )

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from bqbench.analysis.bootstrap import MIN_INTEGRANDS, resamples
+from bqbench.analysis.resampling import MIN_INTEGRANDS, resamples
 from bqbench.analysis.scores import METHOD, covered, setting_of, trimmed_mean
 from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import InputError
@@ -47,27 +47,26 @@ def compared_runs(
     if family is not None:
         labels = runs["family"].unique()
         runs = runs[runs["family"] == (family if family in labels else match(family, labels, "family"))]
-    runs = runs[runs["status"] != "skipped"]
-    settings, wanted = setting_of(runs), n if tolerance is None else tolerance
-    if wanted is not None:
-        is_alike = runs["tolerance"].isna() == (tolerance is None)
-        if not (is_wanted := is_alike & (settings == wanted)).any():
-            kind, known = "budget" if tolerance is None else "tolerance", np.unique(settings[is_alike])
-            nearest = np.sort(known[np.argsort(np.abs(known - wanted))[:5]])
-            hint = (
-                f"the nearest are {', '.join(f'{each:g}' for each in nearest)}"
-                if len(known)
-                else "there are none"
-            )
-            raise InputError(f"no method was run at the {kind} {wanted:g}; {hint}")
-        runs = runs[is_wanted]
-    for _, own in runs.groupby("family", sort=False):
+    for _, own in at_setting(runs[runs["status"] != "skipped"], n, tolerance).groupby("family", sort=False):
         counts = setting_of(own).value_counts()
         commonest = counts.index[counts == counts.max()]
         own = own[setting_of(own) == (commonest.min() if commonest.max() < 1 else commonest.max())]
         # In partial or merged results, a run that is missing must not count as one that failed.
         methods = own["integrand"].map(own["integrand"].value_counts())
         yield own[methods == methods.max()]
+
+
+def at_setting(table: pd.DataFrame, n: int | None, tolerance: float | None = None) -> pd.DataFrame:
+    """The runs or scores at the budget or the tolerance, if either is given."""
+    if (wanted := n if tolerance is None else tolerance) is None:
+        return table
+    settings, is_alike = setting_of(table), table["tolerance"].isna() == (tolerance is None)
+    if not (is_wanted := is_alike & (settings == wanted)).any():
+        kind, known = "budget" if tolerance is None else "tolerance", np.unique(settings[is_alike])
+        nearest = ", ".join(f"{each:g}" for each in np.sort(known[np.argsort(np.abs(known - wanted))[:5]]))
+        hint = f"the nearest are {nearest}" if nearest else "there are none"
+        raise InputError(f"no method was run at the {kind} {wanted:g}; {hint}")
+    return table[is_wanted]
 
 
 def by_integrand(runs: pd.DataFrame, values: pd.Series) -> pd.DataFrame:

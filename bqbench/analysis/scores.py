@@ -1,9 +1,12 @@
 """The survey's two scores, and what else summarises a cell's runs."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Indices
 
 METHOD = ["kernel", "sampler", "inference"]
 CELL = ["family", *METHOD]
@@ -23,19 +26,28 @@ def run_errors(truth: Array, mean: Array, variance: Array) -> dict[str, Array]:
 def trimmed_mean(values: Array) -> tuple[Array, Array]:
     """The mean along the last axis without NaNs and Tukey's outliers, and how many values it used."""
     ordered = np.sort(values, axis=-1)
-    lower, upper = _quantile(ordered, 0.25), _quantile(ordered, 0.75)
-    reach = FENCE * (upper - lower)
-    kept = (ordered >= lower - reach) & (ordered <= upper + reach)
+    # np.nanquantile is a hundred times slower on many short rows.
+    count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
+    low, high = fences(
+        lambda level: interpolated(level, count, partial(np.take_along_axis, ordered, axis=-1))
+    )
+    kept = (ordered >= low) & (ordered <= high)
     used = kept.sum(axis=-1)
     with np.errstate(invalid="ignore"):
         return np.where(kept, ordered, 0).sum(axis=-1) / used, used
 
 
-def _quantile(ordered: Array, level: float) -> Array:
-    """As np.nanquantile on sorted rows, which is a hundred times slower on many short ones."""
-    last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+def fences(quantile: Callable[[float], Array]) -> tuple[Array, Array]:
+    """Tukey's, beyond which a value is an outlier."""
+    lower, upper = quantile(0.25), quantile(0.75)
+    return lower - FENCE * (upper - lower), upper + FENCE * (upper - lower)
+
+
+def interpolated(level: float, count: Indices, at_rank: Callable[[Indices], Array]) -> Array:
+    """A quantile of `count` values, from the two that lie on either side of it."""
+    last = np.maximum(count - 1, 0)
     below = np.floor(level * last).astype(int)
-    low, high = (np.take_along_axis(ordered, at, axis=-1) for at in (below, np.minimum(below + 1, last)))
+    low, high = at_rank(below), at_rank(np.minimum(below + 1, last))
     return low + (level * last - below) * (high - low)
 
 
@@ -49,6 +61,11 @@ def covered(runs: pd.DataFrame) -> Array:
 def setting_of(table: pd.DataFrame) -> pd.Series:
     """The tolerance of each run or score, or else its budget. Only a tolerance is below 1."""
     return table["tolerance"].fillna(table["n"]).rename("setting")
+
+
+def label_columns(table: pd.DataFrame) -> list[str]:
+    """Those that name a method, less the inference entry if all have the same."""
+    return METHOD if table["inference"].nunique() > 1 else METHOD[:-1]
 
 
 def at_budgets(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bqbench import __version__
-from bqbench.cli import analyse, checking, compare, integrate, listing, merge, study
+from bqbench.cli import analyse, checking, compare, integrate, listing, merge, plot, study
 from bqbench.cli.integrals.domain import WithPairs
 from bqbench.cli.terminal import guarded
 
@@ -40,12 +40,12 @@ def _options(
 
 for verb in (
     study.run,
-    analyse.plot,
+    plot.plot,
     analyse.scores,
     compare.compare,
     checking.claims,
     checking.rates,
-    checking.report,
+    plot.report,
     checking.check,
     merge.merge,
 ):

@@ -1,7 +1,6 @@
 """The verbs that read results."""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,49 +21,28 @@ Folder = Annotated[
 ]
 
 
-class Format(StrEnum):
-    png = "png"
-    pdf = "pdf"
-    svg = "svg"
-
-
-def plot(
-    folder: Folder = None,
-    format: Annotated[Format, typer.Option(case_sensitive=False, help="The file format.")] = Format.png,
-) -> None:
-    """Draw the figures into DIR/figures."""
-    from bqbench.analysis.report.figures import all_figures
-    from bqbench.core.files import replacing
-    from bqbench.drawing.files import save_figure
-    from bqbench.study.store.results import example_nodes, has_runs
-    from bqbench.study.store.schema import FIGURES
-
-    results = open_results(folder)
-    runs = results.runs if has_runs(results) else None
-    for name, figure in all_figures(results.scores, runs, example_nodes(results), results.manifest):
-        path = results.path / FIGURES / f"{name}.{format}"
-        with replacing(path) as temporary:
-            save_figure(figure, temporary, format)
-        say(f"Wrote {path}")
-
-
 def scores(
     folder: Folder = None,
+    n: Annotated[int | None, typer.Option(help="Print only this budget.")] = None,
     csv: Annotated[bool, typer.Option("--csv", help="Print every column as CSV.")] = False,
     latex: Annotated[
-        bool, typer.Option("--latex", help="Print LaTeX tables: the largest budget, or each tolerance.")
+        bool,
+        typer.Option("--latex", help="Print LaTeX tables: at --n or the largest budget, or each tolerance."),
     ] = False,
 ) -> None:
     """Print the score table."""
-    from bqbench.analysis.report.latex import latex_tables
+    from bqbench.analysis.ranking import at_setting
+    from bqbench.analysis.report.latex import score_tables
     from bqbench.analysis.scores import CELL
+    from bqbench.study.store.results import has_runs
 
     if csv and latex:
         raise InputError("choose one of --csv and --latex")
     results = open_results(folder)
-    table = results.scores
+    table = at_setting(results.scores, n)
     if latex:
-        say(latex_tables(table, " (partial results)" if results.partial else ""))
+        ranking = results.compare(n) if has_runs(results) else None
+        say(score_tables(table, ranking, " (partial results)" if results.partial else ""))
     elif csv:
         inert = table.assign(**{name: table[name].map(spreadsheet_text) for name in CELL})
         inert.to_csv(sys.stdout, index=False, lineterminator="\n")
@@ -72,13 +50,13 @@ def scores(
         say_scores(table)
 
 
-def open_results(folder: Path | None) -> "Results":
-    from bqbench.study.store.results import load, newest_results
+def open_results(folder: Path | None, columns: list[str] | None = None) -> "Results":
+    from bqbench.study.store.results import newest_results, read_results
 
     if folder is None:
         folder = newest_results(Path("results"))
         note(f"Using the newest results, {folder}")
-    results = load(folder)
+    results = read_results(folder, columns)
     if results.partial:
         note(f"warning: partial results; the study in {folder} has {len(results.runs):,} runs done so far")
     return results
@@ -86,9 +64,9 @@ def open_results(folder: Path | None) -> "Results":
 
 def say_scores(scores: "pd.DataFrame") -> None:
     """A table of the rows at budgets, and one of those at tolerances."""
-    from bqbench.analysis.scores import at_budgets, at_tolerances
+    from bqbench.analysis.scores import at_budgets, at_tolerances, label_columns
 
-    labels = ["family", "kernel", "sampler", *(["inference"] if scores["inference"].nunique() > 1 else [])]
+    labels = ["family", *label_columns(scores)]
     budgets, tolerances = at_budgets(scores), at_tolerances(scores)
     if len(budgets) or tolerances.empty:
         _say_columns(budgets, [*labels, "n", "error_score", "calibration_score", "coverage"])

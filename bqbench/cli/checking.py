@@ -19,11 +19,13 @@ def claims(
     as_json: Annotated[bool, typer.Option("--json", help="Print a list of objects.")] = False,
 ) -> None:
     """Say which of the survey's findings hold in the results."""
-    from bqbench.analysis.bootstrap import Bootstrap
-    from bqbench.analysis.survey.verdicts import all_verdicts
+    from bqbench.analysis.bootstrap import RESAMPLED
+    from bqbench.analysis.survey.verdicts import on_size
+    from bqbench.study.store.results import verdicts_of
 
-    results = open_results(folder)
-    verdicts = all_verdicts(Bootstrap(results.runs, results.manifest["config"]))
+    verdicts = verdicts_of(open_results(folder, RESAMPLED))
+    if warning := on_size(verdicts):
+        note(f"warning: {warning}")
     if as_json:
         say(json.dumps([asdict(verdict) for verdict in verdicts], indent=1))
         return
@@ -41,10 +43,10 @@ def claims(
 
 def rates(folder: Folder = None) -> None:
     """Print each method's convergence rate, beside the guaranteed one."""
-    from bqbench.analysis.bootstrap import Bootstrap
+    from bqbench.analysis.bootstrap import RESAMPLED, Bootstrap
     from bqbench.analysis.rates import SMALLEST_BUDGET, rate_table
 
-    results = open_results(folder)
+    results = open_results(folder, RESAMPLED)
     table = rate_table(Bootstrap(results.runs, results.manifest["config"]))
     if table.empty:
         note(f"No rates: a slope needs three budgets of {SMALLEST_BUDGET} nodes or more.")
@@ -82,17 +84,3 @@ def check(
     if comparison.drift:
         raise typer.Exit(FAILED)
     say("No drift.")
-
-
-def report(folder: Folder = None) -> None:
-    """Write DIR/report.html, one file that works offline."""
-    from bqbench.analysis.report.names import REPORT
-    from bqbench.analysis.report.page import report_html
-    from bqbench.core.files import replacing
-    from bqbench.study.store.results import example_nodes
-
-    results = open_results(folder)
-    page = report_html(results.runs, results.scores, example_nodes(results), results.manifest)
-    with replacing(results.path / REPORT) as path:
-        path.write_text(page, encoding="utf-8")
-    say(f"Wrote {results.path / REPORT}")

@@ -8,7 +8,7 @@ from typer import Option
 from bqbench.cli.analyse import Folder, open_results
 from bqbench.cli.terminal import Share, jsonable, note, say, say_table
 from bqbench.core.errors import InputError
-from bqbench.core.text import format_number
+from bqbench.core.text import format_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,15 +52,15 @@ def compare(
 
 
 def _say_ranking(rows: "pd.DataFrame") -> None:
-    columns = {name: rows[name] for name in ("rank", "kernel", "sampler")}
-    if rows["inference"].nunique() > 1:
-        columns["inference"] = rows["inference"]
+    from bqbench.analysis.scores import label_columns
+
+    columns = {name: rows[name] for name in ("rank", *label_columns(rows))}
     columns |= {"error": rows["error_score"], "evaluations": rows["n"]}
     if rows["tolerance"].notna().any():
         columns["met"] = rows["share_met"].map(Share)
     columns |= {
         "ratio": rows["ratio"],
-        "interval": rows["interval"].map(lambda ends: " to ".join(dict.fromkeys(map(format_number, ends)))),
+        "interval": rows["interval"].map(format_interval),
         "tied": rows["tied_with_best"].map({True: "yes", False: "no"}),
         "coverage": rows["coverage"].map(Share),
         "seconds": rows["seconds"],

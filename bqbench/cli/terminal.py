@@ -12,7 +12,7 @@ import typer
 
 from bqbench.core.errors import InputError
 from bqbench.core.files import user_path
-from bqbench.core.text import format_number, printable
+from bqbench.core.text import format_number, format_share, printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -24,7 +24,7 @@ class Share:
     value: float
 
     def __str__(self) -> str:
-        return "-" if math.isnan(self.value) else f"{100 * self.value:.3g}%"
+        return format_share(self.value)
 
 
 def say(message: str = "") -> None:

@@ -90,3 +90,12 @@ def format_number(value: float, decimals: int | None = None) -> str:
     if decimals is None and value and not 0.1 <= abs(value) < 1000:
         return f"{value:.2e}"
     return f"{value:.{2 if decimals is None else decimals}f}"
+
+
+def format_interval(ends: Iterable[float]) -> str:
+    return " to ".join(dict.fromkeys(map(format_number, ends)))
+
+
+def format_share(share: float) -> str:
+    """With three digits, as one false run in a thousand must not round to none."""
+    return "-" if math.isnan(share) else f"{100 * share:.3g}%"

@@ -24,10 +24,10 @@ def area_figure(areas: Sequence[Area], x_label: str, in_pyplot: bool = False) ->
     """With a panel for each."""
     from matplotlib import rc_context
 
-    from bqbench.drawing.style import COLOURS, SETTINGS, add_legend, panels
+    from bqbench.drawing.style import COLOURS, SETTINGS, Sheet, add_legend
 
     with rc_context(SETTINGS):
-        figure, grid = panels(len(areas), 1, "", row_height=2.2, in_pyplot=in_pyplot, sharex=True)
+        figure, grid = Sheet("", in_pyplot).panels(len(areas), 1, row_height=2.2, sharex=True)
         for panel, (curve, limits, label, title, message) in zip(grid[:, 0], areas, strict=True):
             handles, heights = draw_posterior(panel, curve), panel.get_ylim()
             if limits:

@@ -27,16 +27,16 @@ class Curve(NamedTuple):
 
 
 def posterior_figure(curve: Curve, names: Sequence[str], title: str, in_pyplot: bool = False) -> "Figure":
-    """With a band of two standard deviations. A figure `in_pyplot` shows in a notebook or by `plt.show()`."""
+    """With a band of two standard deviations."""
     from matplotlib import rc_context
 
-    from bqbench.drawing.style import SETTINGS, add_legend, panels
+    from bqbench.drawing.style import SETTINGS, Sheet, add_legend
 
     parts = (
         {"real part": np.real, "imaginary part": np.imag} if np.iscomplexobj(curve.mean) else {"": np.real}
     )
     with rc_context(SETTINGS):
-        figure, grid = panels(len(parts), 1, title, row_height=2.2, in_pyplot=in_pyplot, sharex=True)
+        figure, grid = Sheet(title, in_pyplot).panels(len(parts), 1, row_height=2.2, sharex=True)
         for panel, (name, part) in zip(grid[:, 0], parts.items(), strict=True):
             handles = draw_posterior(panel, curve._replace(mean=part(curve.mean), values=part(curve.values)))
             panel.set_ylabel(f"{names[1]}, {name}" if name else names[1], parse_math=False)

@@ -3,6 +3,7 @@
 import hashlib
 import textwrap
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from importlib import import_module
 from itertools import chain, count, cycle
 from typing import Any
@@ -10,10 +11,16 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FixedLocator, LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
+
+from bqbench.core.errors import InputError
+from bqbench.core.text import brief
 
 WIDTH = 7.2  # inches: a full text width
 SETTINGS: Any = {
@@ -46,6 +53,12 @@ COLOURS = (
     "#999933",
     "#332288",
 )
+# Kernels have colours of their own, so that no line can be mistaken for a sampler's in the next figure.
+KERNEL_COLOURS = (
+    *("#8C510A", "#E7298A", "#7FBC41", "#6A3D9A", "#17BECF"),
+    *("#A50F15", "#00441B", "#FB9A99", "#08306B", "#BFA76F"),
+)
+METHOD_COLOURS = ("#000000", "#999933", "#882255", "#332288", "#44AA99")
 MARKERS = ("o", "s", "^", "D", "v", "P", "X", "<", ">", "*", "h")
 _MOST_DISTINCT = (3, 0, 2, 4, 1)  # the order in which free colours are handed out
 DASHES = ("-", "--", "-.")
@@ -63,11 +76,12 @@ def line_styles(axis: str, labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     taken = {label: slot for slot, label in enumerate(_RESERVED.get(axis, ())) if label in labels}
     free = (slot for slot in chain(_MOST_DISTINCT, count(len(_MOST_DISTINCT))) if slot not in taken.values())
     slots = {label: taken[label] if label in taken else next(free) for label in labels}
+    colours = KERNEL_COLOURS if axis == "kernel" else COLOURS
     return {
         label: {
-            "color": COLOURS[slot % len(COLOURS)],
+            "color": colours[slot % len(colours)],
             "marker": MARKERS[(slot + 5 * (axis == "kernel")) % len(MARKERS)],
-            "linestyle": DASHES[slot // len(COLOURS) % len(DASHES)],
+            "linestyle": DASHES[slot // len(colours) % len(DASHES)],
         }
         for label, slot in slots.items()
     }
@@ -77,7 +91,7 @@ def method_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     """For whole methods: heavier lines, in the colours that a grid is the last to use."""
     return {
         label: {"color": colour, "marker": marker, "linewidth": 1.6}
-        for label, colour, marker in zip(labels, cycle(COLOURS[::-1]), cycle(MARKERS), strict=False)
+        for label, colour, marker in zip(labels, cycle(METHOD_COLOURS), cycle(MARKERS), strict=False)
     }
 
 
@@ -90,38 +104,61 @@ def baseline_styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
     }
 
 
-def blank_figure(height: float, title: str, in_pyplot: bool = False) -> Figure:
-    make = import_module("matplotlib.pyplot").figure if in_pyplot else Figure
-    figure: Figure = make(figsize=(WIDTH, height), layout="constrained")
-    figure.set_label(hashlib.sha256(title.encode()).hexdigest()[:8])
-    figure.suptitle(textwrap.fill(title, 90), parse_math=False, fontsize=10)
-    return figure
+@dataclass(frozen=True)
+class Sheet:
+    """What a figure is drawn on. One `in_pyplot` shows in a notebook or by `plt.show()`."""
+
+    title: str
+    in_pyplot: bool = False
+    size: tuple[float, float] | None = None  # in inches, in place of the figure's own
+
+    def blank(self, height: float) -> Figure:
+        make = import_module("matplotlib.pyplot").figure if self.in_pyplot else Figure
+        figure: Figure = make(figsize=self.size or (WIDTH, height), layout="constrained")
+        figure.set_label(hashlib.sha256(self.title.encode()).hexdigest()[:8])
+        if self.title:
+            figure.suptitle(textwrap.fill(self.title, _characters(figure, 90)), parse_math=False, fontsize=10)
+        return figure
+
+    def panels(self, rows: int, columns: int, row_height: float = 1.75, **sharing: Any) -> tuple[Figure, Any]:
+        figure = self.blank(1.0 + row_height * max(rows, 1.3))
+        return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
 
-def panels(
-    rows: int, columns: int, title: str, row_height: float = 1.75, in_pyplot: bool = False, **sharing: Any
-) -> tuple[Figure, Any]:
-    figure = blank_figure(1.0 + row_height * max(rows, 1.3), title, in_pyplot)
-    return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
+def _characters(figure: Figure, in_full_width: int) -> int:
+    return round(in_full_width * figure.get_figwidth() / WIDTH)
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     widest = max(map(len, labels), default=1)
-    columns = max(1, min(len(labels), 100 // (widest + 8)))
+    columns = max(1, min(len(labels), _characters(figure, 100) // (widest + 8)))
     legend = figure.legend(handles, [""] * len(labels), loc="outside lower center", ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)  # set afterwards: a legend drops labels that begin with _
 
 
-def budget_axis(panel: Axes, budgets: Sequence[int]) -> None:
-    """A logarithmic axis for N, with plain numbers on it."""
+def even_scale(budgets: Sequence[int]) -> str:
+    """The scale on which the budgets leave the smaller gap: linear for 1..30, and log for 8, 16, 32."""
+    if len(ordered := np.unique(budgets)) < 3:
+        return "log"
+    linear, logarithmic = (np.diff(places).max() / np.ptp(places) for places in (ordered, np.log(ordered)))
+    return "linear" if linear < logarithmic else "log"
+
+
+def budget_axis(panel: Axes, budgets: Sequence[int], scale: str | None = None) -> None:
+    """An axis for N, with plain numbers on it. Set it before any curve is drawn."""
     lowest, highest = min(budgets, default=1), max(budgets, default=1)
-    panel.set_xscale("log")
-    panel.set_xlim(lowest / 1.15, highest * 1.15)
-    if highest < 4 * lowest or len(budgets) <= 6:
-        panel.xaxis.set_major_locator(FixedLocator(sorted(budgets), nbins=6))
+    panel.set_xscale(scale or even_scale(budgets))
+    if panel.get_xscale() == "linear":
+        margin = 0.03 * (highest - lowest) or 1
+        panel.set_xlim(lowest - margin, highest + margin)
+        panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
     else:
-        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest <= 1000 * lowest else (1,)))
+        panel.set_xlim(lowest / 1.15, highest * 1.15)
+        if highest < 4 * lowest or len(budgets) <= 6:
+            panel.xaxis.set_major_locator(FixedLocator(sorted(budgets), nbins=6))
+        else:
+            panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest <= 1000 * lowest else (1,)))
     panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     panel.xaxis.set_minor_formatter(NullFormatter())
 
@@ -133,16 +170,17 @@ def log_axis(panel: Axes, heights: Iterable[float]) -> None:
     panel.set_ylim(10 ** (exponents.min() - margin), 10 ** (exponents.max() + margin))
     panel.set_yscale("log")
     panel.yaxis.set_minor_formatter(NullFormatter())
-    if np.ptp(exponents) < 1.5:  # else there may be a single label
+    if np.ptp(exponents) < 2:  # else there may be a single label
         panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
 
 
 def draw_curve(panel: Axes, budgets: ArrayLike, heights: ArrayLike, style: dict[str, Any]) -> Line2D:
     """A line whose markers thin out where they would crowd, except beside a gap."""
-    place, missing = np.log(np.asarray(budgets, dtype=float)), np.pad(np.isnan(heights), 1)
+    place = panel.xaxis.get_transform().transform(np.asarray(budgets, dtype=float))
+    missing = np.pad(np.isnan(heights), 1)
     _, spread = np.unique(
-        np.floor(16 * place / max(np.ptp(place), 1)) if len(place) else [], return_index=True
+        np.floor(10 * place / (np.ptp(place) or 1)) if len(place) else [], return_index=True
     )
     marked = np.isin(np.arange(len(place)), spread) | (len(place) <= 16) | missing[:-2] | missing[2:]
     return panel.plot(budgets, heights, markevery=marked.tolist(), **style)[0]
@@ -152,6 +190,18 @@ def line_id(axis: str, index: int, panel: Axes) -> str:
     """An SVG id by which the report finds all that belongs to one label on an axis."""
     unique = (panel.figure.get_label(), panel.figure.axes.index(panel), len(panel.get_children()))
     return "-".join(map(str, (axis, index, *unique)))
+
+
+def typeset_mathematics(figure: Figure) -> None:
+    """Whatever stands between dollar signs. Matplotlib would report a mistake in it only when it draws."""
+    for text in figure.findobj(Text):
+        if not text.get_parse_math() and is_math_text(label := text.get_text()):
+            try:
+                MathTextParser("path").parse(label.replace("\n", " "))
+            except ValueError as error:
+                cause = str(error).strip().splitlines()[-1].partition(": ")[2].partition("  (at")[0]
+                raise InputError(f"cannot typeset the mathematics in {brief(label)}: {cause}") from None
+            text.set_parse_math(True)
 
 
 def say_empty(panel: Axes, message: str) -> None:

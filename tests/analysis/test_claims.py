@@ -1,15 +1,22 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from bqbench.analysis.bootstrap import Bootstrap
+from bqbench.analysis.conclusions import one_draw_samplers
 from bqbench.analysis.rates import rate_table
+from bqbench.analysis.resampling import Resamples, resamples
+from bqbench.analysis.scores import trimmed_mean
 from bqbench.analysis.survey.claims import CLAIMS, KERNELS, SAMPLERS
 from bqbench.analysis.survey.levels import Levels
-from bqbench.analysis.survey.verdicts import verdict_on
+from bqbench.analysis.survey.verdicts import Verdict, on_size, verdict_on
 from bqbench.study.config.load import load_config
+from bqbench.study.config.presets import presets
 
 CONFIG = load_config("paper").resolved()
 CONFIG["inference"] += [{"label": "large", "nugget": 1e-8}, {"label": "small", "nugget": 1e-12}]
@@ -84,6 +91,42 @@ def test_a_tie_is_inconclusive(agreeing):
     tied = agreeing.copy()
     tied.loc[tied["sampler"] == "legendre", "rel_error"] *= 30
     assert verdict(1, tied).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    ("ends", "is_close"), [((0.9, 1.1), True), ((0.5, 1.1), False), ((0.9, 0.95), False)]
+)
+def test_only_a_narrow_interval_around_1_is_too_close_to_matter(ends, is_close):
+    assert Verdict(1, "", "", "", "inconclusive", 1.0, ends).is_too_close == is_close
+
+
+def test_a_small_study_is_told_so(agreeing):
+    small = verdict(1, agreeing)
+    assert "With 8 of the 300" in on_size([small])
+    assert on_size([replace(small, integrands=300)]) == on_size([verdict(1, agreeing[:0])]) == ""
+
+
+def test_own_draws_decide_every_claim_but_that_of_the_kink(agreeing):
+    config = load_config("paper-large").resolved()
+    own = agreeing.assign(calibration=agreeing["calibration"].where(agreeing["sampler"] != "random", 0.1))
+    shared = agreeing.query("sampler == 'random'").assign(sampler="random-shared", rel_error=1e-9)
+    levels = Levels(Bootstrap(pd.concat([own, shared]), config), "fourier")
+    assert [verdict_on(CLAIMS[number - 1], levels).verdict for number in (2, 3, 7)] == ["holds"] * 3
+    config["samplers"].pop()
+    assert "shared sampler random" in verdict_on(CLAIMS[6], levels).note
+
+
+@given(st.lists(st.sampled_from([np.nan, 0.0, 1.0, 2.0, 50.0]) | st.floats(0, 1e3), min_size=1, max_size=40))
+def test_counted_resamples_have_the_scores_of_the_resamples_themselves(values):
+    values, picks = np.array(values), resamples(len(values), 0)
+    assert Resamples(picks).trimmed_means(values) == pytest.approx(
+        trimmed_mean(values[picks])[0], nan_ok=True
+    )
+
+
+@pytest.mark.parametrize("name", sorted(set(presets()) - {"paper", "quick", "kink", "paper-large"}))
+def test_only_presets_about_the_surveys_protocol_share_a_random_design(name):
+    assert one_draw_samplers(load_config(name).resolved()) == []
 
 
 def test_resampling_is_paired_across_methods(agreeing):

@@ -11,9 +11,9 @@ import pytest
 from scipy import stats
 
 import bqbench as bq
-from bqbench.analysis.bootstrap import resamples
 from bqbench.analysis.profile import performance_profile
 from bqbench.analysis.ranking import against_the_best, error_draws, ranking
+from bqbench.analysis.resampling import resamples
 
 
 def tied(errors):
@@ -156,7 +156,8 @@ def test_latex_has_a_label_and_the_best_in_bold(cli, results):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
-def test_latex_compiles(cli, results):
-    table = cli(f"compare {results.path} --latex").stdout
+@pytest.mark.parametrize("verb", ["compare", "scores"])
+def test_latex_compiles(cli, results, verb):
+    table = cli(f"{verb} {results.path} --latex --n 8").stdout
     Path("paper.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{table}\end{{document}}")
     assert subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True).returncode == 0

@@ -10,7 +10,7 @@ import pytest
 import bqbench as bq
 from bqbench.analysis.report.latex import escape
 from bqbench.analysis.report.page import report_html
-from bqbench.study.store.results import example_nodes
+from bqbench.study.store.results import figures_of
 
 BROWSER = next(filter(None, map(shutil.which, ["google-chrome", "chromium", "chromium-browser"])), None)
 MARKUP = '</script><img src=x onerror="document.title=1"> $a_{$'
@@ -27,6 +27,13 @@ seen.label = box.parentElement.textContent.trim();
 seen.images = document.images.length;
 seen.fetched = performance.getEntriesByType("resource").length;
 seen.inFigure = [...document.querySelectorAll("svg text")].some((t) => t.textContent == seen.label);
+const table = document.querySelector("#coverage table");
+const sorted = () => {
+  table.rows[0].cells[4].querySelector("button").click();
+  return [...table.rows].slice(1).map((row) => parseFloat(row.cells[4].textContent));
+};
+seen.errors = [sorted(), sorted()];
+seen.overflow = document.documentElement.scrollWidth - innerWidth;
 document.documentElement.textContent = "SEEN" + encodeURIComponent(JSON.stringify(seen)) + "SEEN";
 </script>"""
 
@@ -45,20 +52,21 @@ def results(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def page(results):
-    return report_html(results.runs, results.scores, example_nodes(results), results.manifest)
+    return report_html(results.runs, figures_of(results, bands=True), print)
 
 
 def test_the_report_has_every_section_and_links_to_nothing_outside(page):
     assert re.findall('<section id="(.*?)"', page) == [
         "ranking",
-        "setup",
         "figures",
         "rates",
         "coverage",
         "troubles",
+        "setup",
         "provenance",
     ]
     assert "the values are all zero" in page
+    assert "<code>shared: false</code>" in page and "`" not in page.partition("<script>")[0]
     assert not re.search(r'(href|src)="[^#]', page)
 
 
@@ -68,7 +76,9 @@ def test_in_a_browser_methods_can_be_hidden_and_labels_stay_text(page):
 
     Path("probed.html").write_text(page.replace("</body>", PROBE + "</body>"), encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --user-data-dir=profile --dump-dom"
+    flags += (
+        " --disable-component-update --disable-sync --user-data-dir=profile --dump-dom --window-size=500,800"
+    )
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags += " --no-sandbox"
     command = [BROWSER, *flags.split(), Path("probed.html").absolute().as_uri()]
@@ -77,10 +87,24 @@ def test_in_a_browser_methods_can_be_hidden_and_labels_stay_text(page):
     # A line and a band in both panels of the ablation figure, and a line in both of the geometry's.
     assert (seen["before"], seen["hidden"], seen["again"]) == ([6, 6], [6, 0], [6, 6])
     assert (seen["label"], seen["inFigure"], seen["images"], seen["fetched"]) == (MARKUP, True, 0, 0)
+    rising, falling = seen["errors"]
+    assert rising[0] < rising[1] and falling == rising[::-1]
+    assert seen["overflow"] <= 0
+
+
+def test_the_command_shows_its_progress_and_only_the_claims_that_are_tested(cli):
+    families = {"name": "fourier", "count": 5, "budgets": [25, 26]}
+    bq.run(
+        {"engine": "native", "kernels": "se", "samplers": "legendre", "families": families}, out="o", jobs=1
+    )
+    assert re.findall(r"\[(\d)/8\] \w", cli("report o").stderr) == list("12345678")
+    page = Path("o/report.html").read_text(encoding="utf-8")
+    assert "flattens near" in page and "comes second" not in page and "too small" in page
 
 
 def test_latex(cli, results):
     printed = cli(f"scores {results.path} --latex").stdout
-    assert r"\caption{Scores on brownian\_paths.}" in printed
-    assert re.search(r"se & sobol & 20 & \$.*\$ & \$.*\$ & \d+\\% \\\\", printed)
+    assert r"\caption{Scores on brownian\_paths. Ratios" in printed and r"\label{tab:scores-" in printed
+    assert r"{\bfseries\boldmath 20}" in printed and "$ to $" in printed
+    assert r"{\bfseries\boldmath 15}" in cli(f"scores {results.path} --latex --n 15").stdout
     assert escape(r"$a_{\<[") == r"\$a\_\{\textbackslash{}\textless{}{[}"

@@ -8,7 +8,8 @@ import pytest
 
 import bqbench as bq
 from bqbench.analysis.drift import compare_runs
-from bqbench.analysis.report.figures import all_figures
+from bqbench.analysis.report.figures import Figures
+from bqbench.analysis.report.view import View
 from bqbench.analysis.scores import RELIABILITY, at_budgets, at_tolerances, score_table
 from bqbench.core.errors import InputError
 from bqbench.methods.peers import Answer
@@ -198,8 +199,8 @@ def test_every_verb_reads_a_mixed_study(mixed, cli):
 
 def test_tolerances_alone_draw_no_ablation(mixed):
     manifest = mixed.manifest | {"config": load_config(MIXED | {"families": KINK}).resolved()}
-    figures = dict(all_figures(mixed.scores, mixed.runs, example_nodes(mixed), manifest))
-    assert list(figures) == ["reliability", "profile", "integrands", "nodes"]
-    cost = figures["reliability"].axes[0]
+    figures = Figures(at_tolerances(mixed.scores), mixed.runs, example_nodes(mixed), manifest, View())
+    assert figures.names == ["reliability", "profile", "integrands", "nodes"]
+    cost = figures.draw("reliability").axes[0]
     expected = at_tolerances(mixed.scores).query("kernel == 'quad'")["evaluations"]
     assert [line.get_ydata().tolist() for line in cost.lines][1:] == [expected.tolist()]

@@ -1,7 +1,7 @@
 """The ablation figures: one axis of the taxonomy varies within a panel, the others between rows."""
 
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,9 @@ from matplotlib.lines import Line2D
 from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.report.names import axis_labels, labels_in
 from bqbench.analysis.scores import CELL, METHOD, SCORED
+from bqbench.core.text import format_number
 from bqbench.drawing.style import (
+    Sheet,
     add_legend,
     baseline_styles,
     budget_axis,
@@ -21,58 +23,47 @@ from bqbench.drawing.style import (
     line_styles,
     log_axis,
     method_styles,
-    panels,
     say_empty,
 )
 
 CALIBRATED = 1.0  # the error equals the posterior standard deviation
+WILD = 5  # times the highest later score, above which one at N ≤ 2 is left off the scale
+
+
+class Curve(NamedTuple):
+    label: str
+    scores: pd.DataFrame
+    style: dict[str, Any]
+    owner: tuple[str, int]  # the report's checkbox that hides it
 
 
 def ablation_figure(
-    scores: pd.DataFrame, config: dict[str, Any], axis: str, title: str, bootstrap: Bootstrap | None = None
+    scores: pd.DataFrame,
+    config: dict[str, Any],
+    axis: str,
+    sheet: Sheet,
+    scale: str | None = None,
+    bootstrap: Bootstrap | None = None,
 ) -> Figure:
-    """Error and calibration scores against N, for the scores of one family; with `bootstrap`, in bands."""
-    labels = axis_labels(config)
-    others = [name for name in METHOD if name != axis]
-    rows = list(product(*(labels[name] for name in others))) or [()]
-    styles, beside = line_styles(axis, labels.get(axis, [])), whole_method_styles(config)
-    curves = dict(list(scores.groupby([*others, axis], sort=False))) if styles else {}
-    by_kernel = dict(list(scores.groupby("kernel")))
+    """Error and calibration scores against N, for the scores of one family; with `bootstrap`, in bands.
 
-    # A row of methods that have no meaning together is left out.
-    ran = set(scores[scores["runs_skipped"] < scores["runs"]][others].itertuples(index=False, name=None))
-    skipped = set(scores[others].itertuples(index=False, name=None)) - ran
-    rows = [row for row in rows if row not in skipped] or rows[:1]
-
-    figure, grid = panels(len(rows), 2, title, sharex=True, sharey="col")
-    for row, pair in zip(rows, grid, strict=True):
-        named = [
-            label
-            for name, label in zip(others, row, strict=False)
-            if name != "inference" or len(labels[name]) > 1
-        ]
-        pair[0].set_title(", ".join(named), parse_math=False, fontweight="bold")
+    Each panel has a range of its own, since one kernel's errors can span decades that another's never reach.
+    """
+    # A budget that a design skips is bridged, and a row of methods that have no meaning together is left out.
+    ran = scores[scores["runs_skipped"] < scores["runs"]]
+    rows = _rows(ran, config, axis)
+    figure, grid = sheet.panels(len(rows), 2, sharex=True)
+    for panel in grid[-1]:
+        budget_axis(panel, scores["n"].unique().tolist(), scale)
+        panel.set_xlabel("nodes, N")
+    for (heading, curves), pair in zip(rows, grid, strict=True):
+        pair[0].set_title(heading, parse_math=False, fontweight="bold")
         pair[1].axhline(CALIBRATED, color="black", linewidth=0.6, zorder=1.8)
         for panel, score in zip(pair, SCORED, strict=True):
-            panel.set_ylabel(f"{score} score")
-            for index, (label, style) in enumerate(styles.items()):
-                if (*row, label) in curves:
-                    _draw(panel, curves[(*row, label)], score, style, (axis, index), bootstrap)
-            for kind, lines in beside.items():
-                for index, (label, style) in enumerate(lines.items()):
-                    if label in by_kernel:
-                        _draw(panel, by_kernel[label], score, style, (kind, index), bootstrap)
-            if not any(np.isfinite(line.get_ydata()).any() for line in panel.lines if line.get_gid()):
-                say_empty(panel, "no scores to show")
-    for panel, score in zip(grid[-1], SCORED, strict=True):
-        budget_axis(panel, scores["n"].unique().tolist())
-        panel.set_xlabel("nodes, N")
-        in_view = _without_wild_starts(scores, f"{score}_score")
-        log_axis(panel, [*in_view, *([CALIBRATED] if score == "calibration" else [])])
-    for panel in grid.flat:
-        _mark_off_scale(panel)
-    every = styles | beside["method"] | beside["baseline"]
-    add_legend(figure, [Line2D([], [], **style) for style in every.values()], list(every))
+            _fill(panel, curves, score, bootstrap)
+    key = {curve.label: curve.style for _, curves in rows for curve in curves}
+    if key:
+        add_legend(figure, [Line2D([], [], **style) for style in key.values()], list(key))
     return figure
 
 
@@ -84,38 +75,54 @@ def whole_method_styles(config: dict[str, Any]) -> dict[str, dict[str, dict[str,
     }
 
 
-def _draw(
-    panel: Axes,
-    curve: pd.DataFrame,
-    score: str,
-    style: dict[str, Any],
-    owner: tuple[str, int],
-    bootstrap: Bootstrap | None,
-) -> None:
-    cell = tuple(curve[CELL].iloc[0])
-    # A budget that the design skips is bridged; one that failed leaves a gap.
-    curve = curve[curve["runs_skipped"] < curve["runs"]]
-    heights = curve[f"{score}_score"].where(curve[f"{score}_score"] > 0)
-    draw_curve(panel, curve["n"], heights, style).set_gid(line_id(*owner, panel))
-    if bootstrap and bootstrap.has_enough(cell[0]) and len(curve):
-        lower, upper = interval(bootstrap.draws(cell, score, curve["n"].tolist()))
-        band = panel.fill_between(curve["n"], lower, upper, color=style["color"], alpha=0.18, linewidth=0)
-        band.set_gid(line_id(*owner, panel))
-
-
-def _without_wild_starts(scores: pd.DataFrame, column: str) -> pd.Series:
-    """The scores that set the scale. A fit to one or two nodes can be so far off as to flatten all else."""
-    ceiling = 100 * scores[column][scores["n"] > 2].max()
-    return scores[column][~(scores[column] > ceiling)]
-
-
-def _mark_off_scale(panel: Axes) -> None:
-    points = [
-        point
-        for line in panel.lines
-        for point in np.asarray(line.get_xydata())
-        if point[1] > panel.get_ylim()[1]
+def _rows(scores: pd.DataFrame, config: dict[str, Any], axis: str) -> list[tuple[str, list[Curve]]]:
+    """Each row's heading and curves. The whole methods are in every row."""
+    labels, by_method = axis_labels(config), dict(list(scores.groupby(METHOD, sort=False)))
+    beside = [
+        Curve(label, by_method[label, label, "default"], style, (kind, index))
+        for kind, styles in whole_method_styles(config).items()
+        for index, (label, style) in enumerate(styles.items())
+        if (label, label, "default") in by_method
     ]
-    if points:
-        n, height = max(points, key=lambda point: point[1])
-        panel.text(n, 1, f"↑ {height:.0e}", transform=panel.get_xaxis_transform(), va="bottom", size=7)
+    others, rows = [name for name in METHOD if name != axis], []
+    for choice in product(*(labels[name] for name in others)):
+        fixed, curves = dict(zip(others, choice, strict=True)), []
+        for index, (label, style) in enumerate(line_styles(axis, labels.get(axis, [])).items()):
+            if (method := tuple(fixed.get(name, label) for name in METHOD)) in by_method:
+                curves.append(Curve(label, by_method[method], style, (axis, index)))
+        if curves:
+            named = [label for name, label in fixed.items() if name != "inference" or len(labels[name]) > 1]
+            rows.append((", ".join(named), curves + beside))
+    return rows or [("", beside)]
+
+
+def _fill(panel: Axes, curves: list[Curve], score: str, bootstrap: Bootstrap | None) -> None:
+    panel.set_ylabel(f"{score} score")
+    points = np.vstack([np.empty((0, 2)), *(_draw(panel, curve, score, bootstrap) for curve in curves)])
+    budgets, heights = points[~np.isnan(points[:, 1])].T
+    if not len(heights):
+        say_empty(panel, "no scores to show")
+    # A fit to one or two nodes can be so far off as to flatten all else.
+    is_wild = heights > WILD * max(heights[budgets > 2], default=np.inf)
+    log_axis(panel, [*heights[~is_wild], *([CALIBRATED] if score == "calibration" else [])])
+    if max(heights, default=0) > panel.get_ylim()[1]:
+        mark = f"↑ {format_number(heights.max())}"
+        panel.text(
+            budgets[heights.argmax()], 1, mark, transform=panel.get_xaxis_transform(), va="bottom", size=7
+        )
+
+
+def _draw(panel: Axes, curve: Curve, score: str, bootstrap: Bootstrap | None) -> Any:
+    """The points that it drew. A budget at which all runs failed leaves a gap."""
+    cell, budgets, heights = (
+        tuple(curve.scores[CELL].iloc[0]),
+        curve.scores["n"],
+        curve.scores[f"{score}_score"],
+    )
+    line = draw_curve(panel, budgets, heights.where(heights > 0), curve.style)
+    line.set_gid(line_id(*curve.owner, panel))
+    if bootstrap and bootstrap.has_enough(cell[0]):
+        lower, upper = interval(bootstrap.draws(cell, score, budgets.tolist()))
+        band = panel.fill_between(budgets, lower, upper, color=curve.style["color"], alpha=0.18, linewidth=0)
+        band.set_gid(line_id(*curve.owner, panel))
+    return line.get_xydata()

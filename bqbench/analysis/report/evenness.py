@@ -8,13 +8,13 @@ from matplotlib.lines import Line2D
 
 from bqbench.analysis.report.names import axis_labels, budget_families
 from bqbench.drawing.style import (
+    Sheet,
     add_legend,
     budget_axis,
     draw_curve,
     line_id,
     line_styles,
     log_axis,
-    panels,
     say_empty,
 )
 
@@ -28,24 +28,25 @@ def geometry_table(runs: pd.DataFrame) -> pd.DataFrame:
     return groups[list(QUANTITIES)].median().reset_index().sort_values("n", kind="stable")
 
 
-def geometry_figure(runs: pd.DataFrame, config: dict[str, Any], title: str) -> Figure:
+def geometry_figure(runs: pd.DataFrame, config: dict[str, Any], sheet: Sheet, scale: str | None) -> Figure:
     table, styles = geometry_table(runs), line_styles("sampler", axis_labels(config)["sampler"])
     table = table[table["sampler"].isin(styles)]
     families = budget_families(config)
-    figure, grid = panels(len(families), 2, title, row_height=2.1)
+    figure, grid = sheet.panels(len(families), 2, row_height=2.1)
     for family, pair in zip(families, grid, strict=True):
         pair[0].set_title(family, parse_math=False, fontweight="bold")
         for panel, (quantity, caption) in zip(pair, QUANTITIES.items(), strict=True):
             rows = table[(table["family"] == family) & (table[quantity] > 0)]
+            budget_axis(panel, rows["n"].unique().tolist(), scale)
             for index, (sampler, style) in enumerate(styles.items()):
                 curve = rows[rows["sampler"] == sampler]
                 draw_curve(panel, curve["n"], curve[quantity], style).set_gid(
                     line_id("sampler", index, panel)
                 )
-            budget_axis(panel, rows["n"].unique().tolist())
             log_axis(panel, rows[quantity])
             panel.set(xlabel="nodes, N", ylabel=caption)
             if rows.empty:
                 say_empty(panel, "not defined here")
-    add_legend(figure, [Line2D([], [], **style) for style in styles.values()], list(styles))
+    drawn = [sampler for sampler in styles if sampler in set(table["sampler"])]
+    add_legend(figure, [Line2D([], [], **styles[sampler]) for sampler in drawn], drawn)
     return figure

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from bqbench.analysis.conclusions import setting_name
-from bqbench.analysis.scores import at_largest_budget, at_tolerances
-from bqbench.core.text import file_stem
+from bqbench.analysis.scores import CELL, at_largest_budget, at_tolerances, label_columns, setting_of
+from bqbench.core.text import file_stem, format_share
 
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -27,14 +27,19 @@ _SPECIAL = {
 Columns = dict[str, tuple[str, Callable[[Any], str]]]  # by heading: the score, and how to write it
 
 
-def latex_tables(scores: pd.DataFrame, note: str = "") -> str:
+_ON_RATIOS = (
+    r" Ratios are to the best, with simultaneous 95\% intervals. Bold methods cannot be told from the best."
+)
+_ON_ONE_DRAW = " The result holds for one draw of the random nodes."
+
+
+def score_tables(scores: pd.DataFrame, ranking: pd.DataFrame | None, note: str = "") -> str:
     """A table for each family, with a row for each method at its largest budget or at each tolerance."""
-    labels = ["kernel", "sampler", *(["inference"] if scores["inference"].nunique() > 1 else [])]
     of_budgets: Columns = {
         "$N$": ("n", str),
         "Error": ("error_score", _number),
         "Calibration": ("calibration_score", _number),
-        "Coverage": ("coverage", _percent),
+        "Coverage": ("coverage", _share),
     }
     of_tolerances: Columns = {
         "Tolerance": ("tolerance", _number),
@@ -44,53 +49,49 @@ def latex_tables(scores: pd.DataFrame, note: str = "") -> str:
         "False": ("share_false", _share),
         "Unseen spike": ("share_false_unseen", _share),
     }
-    return "\n\n".join(
-        _table(rows, labels, columns, f"Scores on {escape(family)}{note}.")
-        for shown, columns in (
-            (at_largest_budget(scores), of_budgets),
-            (at_tolerances(scores), of_tolerances),
-        )
-        for family, rows in shown.groupby("family", sort=False)
-    )
+    tables = []
+    for shown, columns in ((at_largest_budget(scores), of_budgets), (at_tolerances(scores), of_tolerances)):
+        if ranking is not None:
+            ranks = ranking[[*CELL, "ratio", "interval", "tied_with_best", "one_draw"]]
+            shown = shown.assign(setting=setting_of(shown)).merge(
+                ranks.assign(setting=setting_of(ranking)), how="left"
+            )
+            columns |= _ratio_columns()
+        for family, rows in shown.groupby("family", sort=False):
+            tables.append(_table(rows, columns, f"Scores on {escape(family)}{note}.", "scores"))
+    return "\n\n".join(tables)
 
 
 def ranking_tables(ranking: pd.DataFrame, note: str = "") -> str:
-    """A table for each family, in which the best method and those that are tied with it are bold."""
-    labels = ["kernel", "sampler", *(["inference"] if ranking["inference"].nunique() > 1 else [])]
+    """A table for each family, with the best method first."""
     tables = []
     for family, rows in ranking.groupby("family", sort=False):
         columns: Columns = {"Error": ("error_score", _number)}
         if rows["tolerance"].notna().any():
             columns |= {"Evaluations": ("n", str), "Met": ("share_met", _share)}
-        columns |= {
-            "Ratio": ("ratio", _number),
-            "Interval": ("interval", _interval),
-            "Coverage": ("coverage", _percent),
-        }
-        caption = (
-            f"Methods on {escape(family)} at {escape(setting_name(rows))}{note}. Ratios are to the best, "
-            r"with simultaneous 95\% intervals. Bold methods cannot be told from the best."
-        )
-        if rows["one_draw"].any():
-            caption += " The result holds for one draw of the random nodes."
-        tables.append(_table(rows, labels, columns, caption, f"tab:ranking-{file_stem(family)}"))
+        columns |= _ratio_columns() | {"Coverage": ("coverage", _share)}
+        caption = f"Methods on {escape(family)} at {escape(setting_name(rows))}{note}."
+        tables.append(_table(rows, columns, caption, "ranking"))
     return "\n\n".join(tables)
 
 
-def _table(rows: pd.DataFrame, labels: list[str], columns: Columns, caption: str, label: str = "") -> str:
+def _table(rows: pd.DataFrame, columns: Columns, caption: str, kind: str) -> str:
+    labels = label_columns(rows)
+    if "Ratio" in columns:
+        caption += _ON_RATIOS + _ON_ONE_DRAW * int(rows["one_draw"].eq(True).any())
     header = [*(name.title() for name in labels), *columns]
     body = [
         [*(escape(row[name]) for name in labels), *(write(row[name]) for name, write in columns.values())]
         for _, row in rows.iterrows()
     ]
     for cells, is_bold in zip(body, rows.get("tied_with_best", []), strict=False):
-        if is_bold:
+        if is_bold is True:
             cells[:] = [rf"{{\bfseries\boldmath {cell}}}" for cell in cells]
     lines = [
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{caption}}}",
-        *([rf"\label{{{label}}}"] if label else []),
+        rf"\label{{tab:{kind}-{file_stem(rows['family'].iloc[0])}}}",
         rf"\begin{{tabular}}{{{'l' * len(labels)}{'r' * len(columns)}}}",
         r"\hline",
         " & ".join(header) + r" \\",
@@ -116,14 +117,14 @@ def _number(value: float) -> str:
     return rf"${mantissa} \times 10^{{{int(exponent)}}}$"
 
 
-def _interval(ends: tuple[float, float]) -> str:
-    return "--" if math.isnan(ends[0]) else f"{_number(ends[0])} to {_number(ends[1])}"
+def _ratio_columns() -> Columns:
+    return {"Ratio": ("ratio", _number), "Interval": ("interval", _interval)}
+
+
+def _interval(ends: tuple[float, float] | float) -> str:
+    """A row that was not ranked has NaN in place of the pair."""
+    return " to ".join(dict.fromkeys(map(_number, ends))) if isinstance(ends, tuple) else "--"
 
 
 def _share(share: float) -> str:
-    """One false run in a thousand must not round to none."""
-    return "--" if math.isnan(share) else rf"{100 * share:.3g}\%"
-
-
-def _percent(share: float) -> str:
-    return "--" if math.isnan(share) else rf"{100 * share:.0f}\%"
+    return "--" if math.isnan(share) else escape(format_share(share))

@@ -12,7 +12,7 @@ from bqbench.analysis.report.names import labels_in
 from bqbench.api.entries import build
 from bqbench.api.registries import is_built_in
 from bqbench.core.usercode import relative_to
-from bqbench.drawing.style import COLOURS, blank_figure, line_styles, method_styles, panels, say_empty
+from bqbench.drawing.style import COLOURS, Sheet, line_styles, method_styles, say_empty
 from bqbench.families.base import FAMILIES
 
 EXAMPLES = 3
@@ -21,11 +21,11 @@ ACROSS = 4  # scatter plots in a row
 Designs = list[tuple[str, Any]]  # a caption, and a row of the nodes table
 
 
-def integrands_figure(nodes: pd.DataFrame, config: dict[str, Any], title: str) -> Figure:
+def integrands_figure(nodes: pd.DataFrame, config: dict[str, Any], sheet: Sheet) -> Figure:
     """The first few integrands of each family. A user's code is not run: its stored values are shown."""
     families = config["families"]
     columns = 1 if len(families) <= 3 else 3
-    figure, grid = panels(ceil(len(families) / columns), columns, title)
+    figure, grid = sheet.panels(ceil(len(families) / columns), columns)
     for entry, panel in zip(families, grid.flat, strict=False):
         panel.set_title(entry["label"], parse_math=False, fontweight="bold")
         if is_built_in("families", entry):
@@ -57,7 +57,7 @@ def _draw_stored_values(panel: Axes, nodes: pd.DataFrame) -> None:
     panel.set(xlabel="x" if run["dim"] == 1 else "x₁", ylabel="f at the nodes")
 
 
-def nodes_figure(nodes: pd.DataFrame, config: dict[str, Any], title: str) -> Figure:
+def nodes_figure(nodes: pd.DataFrame, config: dict[str, Any], sheet: Sheet) -> Figure:
     """Each sampler's nodes for the first integrand of each family, at its largest stored budget."""
     styles = line_styles("sampler", labels_in(config, "samplers")) | method_styles(
         labels_in(config, "methods")
@@ -71,7 +71,7 @@ def nodes_figure(nodes: pd.DataFrame, config: dict[str, Any], title: str) -> Fig
         0.8 + 0.22 * len(designs) if designs[0][1].dim == 1 else 0.3 + 2 * ceil(len(designs) / ACROSS)
         for _, designs in groups.values()
     ]
-    figure = blank_figure(sum(heights) + 0.6, title)
+    figure = sheet.blank(sum(heights) + 0.6)
     if not groups:
         say_empty(figure.subplots(), "no nodes are stored")
         return figure

@@ -2,46 +2,51 @@
 
 import io
 import re
+from collections.abc import Callable
+from itertools import count
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, StrictUndefined
-from markupsafe import Markup
+from jinja2 import Environment, StrictUndefined, Template
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from bqbench.analysis.bootstrap import Bootstrap
 from bqbench.analysis.conclusions import conclusion, on_shared_draws, one_draw_samplers
 from bqbench.analysis.ranking import ranking
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.ablation import whole_method_styles
-from bqbench.analysis.report.figures import all_figures
+from bqbench.analysis.report.figures import Figures
 from bqbench.analysis.report.names import axis_labels, budget_families
 from bqbench.analysis.scores import CELL, at_budgets, at_largest_budget, at_tolerances
 from bqbench.analysis.survey.levels import SETTLED
-from bqbench.analysis.survey.verdicts import all_verdicts
-from bqbench.core.text import format_number
+from bqbench.analysis.survey.verdicts import all_verdicts, on_size
+from bqbench.core.text import format_interval, format_number, format_share
 from bqbench.drawing.files import save_figure
 from bqbench.drawing.style import line_styles
 
 MAX_TROUBLES = 200  # kinds of message listed
 
 
-def report_html(
-    runs: pd.DataFrame, scores: pd.DataFrame, nodes: pd.DataFrame, manifest: dict[str, Any]
-) -> str:
-    config = manifest["config"]
-    bootstrap = Bootstrap(runs, config)
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["number"] = format_number
-    template = environment.from_string(
-        Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8")
-    )
-    troubles, ranked = _troubles(runs), ranking(runs, config["seed"], one_draw_samplers(config))
-    verdicts = all_verdicts(bootstrap)
-    return template.render(
+def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], None]) -> str:
+    """`progress` hears of each step as it begins."""
+    scores, manifest, config = figures.scores, figures.manifest, figures.manifest["config"]
+    steps = count(1)
+
+    def begin(step: str) -> None:
+        progress(f"[{next(steps)}/{len(figures.names) + 3}] {step}")
+
+    begin("Ranking the methods")
+    ranked = ranking(runs, config["seed"], one_draw_samplers(config))
+    begin("Testing the survey's claims")
+    verdicts = [each for each in all_verdicts(figures.bootstrap) if each.verdict != "not_tested"]
+    begin("Fitting the rates")
+    rates = rate_table(figures.bootstrap)
+    drawn = {}
+    for name in figures.names:
+        begin(f"Drawing {name}")
+        drawn[name] = _inline(figures.draw(name))
+    troubles = _troubles(runs)
+    return _template().render(
         manifest=manifest,
         config=config,
         statuses=runs["status"].value_counts().to_dict(),
@@ -49,14 +54,13 @@ def report_html(
             axis: line_styles(axis, labels) for axis, labels in axis_labels(config).items() if len(labels) > 1
         }
         | {kind: lines for kind, lines in whole_method_styles(config).items() if lines},
-        figures={
-            name: _inline(figure) for name, figure in all_figures(scores, runs, nodes, manifest, bootstrap)
-        },
+        figures=drawn,
         conclusions=[conclusion(rows) for _, rows in ranked.groupby("family", sort=False)],
         on_shared_draws=on_shared_draws(ranked),
         ranking=ranked.to_dict("records"),
-        verdicts=verdicts if any(each.verdict != "not_tested" for each in verdicts) else [],
-        rates=rate_table(bootstrap).to_dict("records"),
+        verdicts=verdicts,
+        on_size=on_size(verdicts),
+        rates=rates.to_dict("records"),
         scores=_final_scores(scores).to_dict("records"),
         has_budgets=bool(budget_families(config)),
         reliability=at_tolerances(scores).to_dict("records"),
@@ -64,6 +68,19 @@ def report_html(
         troubles=troubles.head(MAX_TROUBLES).to_dict("records"),
         more_troubles=max(len(troubles) - MAX_TROUBLES, 0),
     )
+
+
+def _template() -> Template:
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(number=format_number, interval=format_interval, share=format_share, code=_code)
+    return environment.from_string(Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8"))
+
+
+def _code(message: str) -> Markup:
+    """A message marks what is to be typed with backticks."""
+    return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(message))))
 
 
 def _inline(figure: Figure) -> Markup:

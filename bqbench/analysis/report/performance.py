@@ -9,17 +9,17 @@ from matplotlib.figure import Figure
 from bqbench.analysis.conclusions import method_name
 from bqbench.analysis.profile import performance_profile
 from bqbench.analysis.ranking import compared_runs
-from bqbench.drawing.style import COLOURS, DASHES, add_legend, panels
+from bqbench.drawing.style import COLOURS, DASHES, Sheet, add_legend
 
 FACTORS = np.geomspace(1, 1e4, 161)
 MOST_NAMED = 8
 
 
-def profile_figure(runs: pd.DataFrame, title: str) -> Figure:
+def profile_figure(runs: pd.DataFrame, sheet: Sheet) -> Figure:
     """The methods with the most area under their curves are named, and the others are grey."""
     profile = performance_profile(compared_runs(runs), FACTORS)
     profile = profile.iloc[np.argsort(-profile.to_numpy().sum(axis=1), kind="stable")]
-    figure, grid = panels(1, 1, title, row_height=2.4)
+    figure, grid = sheet.panels(1, 1, row_height=2.4)
     panel, handles, labels = grid[0, 0], [], []
     styles = zip(cycle(COLOURS), cycle(DASHES), strict=False)
     for place, (method, shares) in enumerate(profile.iterrows()):

@@ -20,7 +20,7 @@ from matplotlib.ticker import (
 from bqbench.analysis.report.ablation import whole_method_styles
 from bqbench.analysis.report.names import axis_labels, tolerance_families
 from bqbench.analysis.scores import CELL, METHOD, at_tolerances
-from bqbench.drawing.style import add_legend, line_id, line_styles, log_axis, panels, say_empty
+from bqbench.drawing.style import Sheet, add_legend, line_id, line_styles, log_axis, say_empty
 
 ROUNDING = 1e-16  # a smaller error, such as none at all, is drawn here
 LEAST_FALSE_SHOWN = 0.05  # so that one run in a hundred does not fill its panel
@@ -33,7 +33,7 @@ class Line(NamedTuple):
     owner: tuple[str, int]  # the report's checkbox that hides it
 
 
-def reliability_figure(scores: pd.DataFrame, config: dict[str, Any], title: str) -> Figure:
+def reliability_figure(scores: pd.DataFrame, config: dict[str, Any], sheet: Sheet) -> Figure:
     """A row for each family with tolerances, and a line for each method that ran."""
     families, scores = tolerance_families(config), at_tolerances(scores)
     scores = scores[scores["runs_skipped"] < scores["runs"]]
@@ -42,7 +42,7 @@ def reliability_figure(scores: pd.DataFrame, config: dict[str, Any], title: str)
     lines = {labels: line for labels, line in _lines(config).items() if labels in ran}
     curves = dict(list(scores.groupby(CELL, sort=False)))
 
-    figure, grid = panels(len(families), 3, title, row_height=1.55, width_ratios=[1.4, 1, 1])
+    figure, grid = sheet.panels(len(families), 3, row_height=1.55, width_ratios=[1.4, 1, 1])
     for family, row in zip(families, grid, strict=True):
         row[0].set_title(family, parse_math=False, fontweight="bold")
         for labels, line in lines.items():

@@ -5,7 +5,7 @@ turn the survey's words into numbers, and were fixed from that wording before an
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import cleandoc
 from itertools import pairwise, product
 from math import pi, sqrt
@@ -120,7 +120,8 @@ def none_is_overconfident(e: Levels) -> Conditions:
 @claim("fourier", "random shows a kink in calibration near N = 18 that is gone at N = 20")
 def random_has_a_kink(e: Levels) -> Conditions:
     """Averaged over kernels, the calibration score at N = 17..19 is above that at 12..14 and 20..22."""
-    rise, drop = kink(lambda span: typical(e.calibration(kernel, "random", span) for kernel in KERNELS))
+    shared = replace(e, one_draw=True)
+    rise, drop = kink(lambda span: typical(shared.calibration(kernel, "random", span) for kernel in KERNELS))
     yield "random: rises to N = 17..19", 1 / rise
     yield "random: drops at N = 20..22", 1 / drop
 

@@ -13,9 +13,8 @@ SETTLED = 10  # the survey reads its curves from this N on
 LATE = 10  # a level is taken over this many of the largest budgets
 
 _SURVEY_SETTINGS = {
-    "shared": True,
     "scramble": False,
-    "initial": {"name": "random", "shared": True},
+    "initial": {"name": "random"},
     "initial_n": 5,
     "batch": 1,
 }
@@ -31,6 +30,7 @@ class Levels:
 
     bootstrap: Bootstrap
     family: str
+    one_draw: bool = False  # whether random nodes must be the survey's one draw, shared by all integrands
 
     @property
     def family_label(self) -> str:
@@ -53,6 +53,16 @@ class Levels:
         ]
         return dict(sorted((entry["nugget"], entry["label"]) for entry in entries))
 
+    def _sampler_label(self, name: str) -> str:
+        """A draw for each integrand tests the sampler itself, so it is taken where the grid has one."""
+        entries = _as_in_the_survey(self.bootstrap.config.get("samplers", []), name)
+        shared = [entry for entry in entries if entry.get("initial", entry).get("shared", True)]
+        if self.one_draw:
+            return _preferred(shared, name, f"shared sampler {name}")
+        return _preferred(
+            [entry for entry in entries if entry not in shared] or shared, name, f"sampler {name}"
+        )
+
     def _level(
         self, score: str, kernel: str, sampler: str, span: range | None, inference: str | None
     ) -> Array:
@@ -61,7 +71,7 @@ class Levels:
         cell = (
             self.family_label,
             _preferred(_as_in_the_survey(config.get("kernels", []), kernel), kernel, f"kernel {kernel}"),
-            _preferred(_as_in_the_survey(config.get("samplers", []), sampler), sampler, f"sampler {sampler}"),
+            self._sampler_label(sampler),
             inference
             or _preferred(_as_in_the_survey(config.get("inference", []), None), "default", "inference"),
         )
@@ -74,12 +84,13 @@ class Levels:
 
 
 def _as_in_the_survey(entries: list[dict[str, Any]], name: str | None) -> list[dict[str, Any]]:
-    survey = {"name": name, **_SURVEY_SETTINGS}
-    return [
-        entry
-        for entry in entries
-        if all(key == "label" or survey.get(key) == value for key, value in entry.items())
-    ]
+    return [entry for entry in entries if _agrees(entry, {"name": name, **_SURVEY_SETTINGS})]
+
+
+def _agrees(given: Any, survey: Any) -> bool:
+    if not (isinstance(given, dict) and isinstance(survey, dict)):
+        return bool(given == survey)
+    return all(key in ("label", "shared") or _agrees(value, survey.get(key)) for key, value in given.items())
 
 
 def _preferred(entries: list[dict[str, Any]], name: str, what: str) -> str:

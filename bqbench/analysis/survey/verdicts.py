@@ -4,9 +4,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bqbench.analysis.bootstrap import MIN_INTEGRANDS, Bootstrap, interval
+from bqbench.analysis.bootstrap import Bootstrap, interval
+from bqbench.analysis.resampling import MIN_INTEGRANDS
 from bqbench.analysis.survey.claims import CLAIMS, Claim
 from bqbench.analysis.survey.levels import Levels, NotTestedError
+from bqbench.core.text import format_interval, format_number
+
+CLOSE = 1.25  # a ratio that is known to lie within this factor of 1 is too close to matter
+FEW_INTEGRANDS = 300  # docs/findings/survey.md shows what fewer can decide
 
 
 @dataclass(frozen=True)
@@ -22,12 +27,21 @@ class Verdict:
     interval: tuple[float, float] | None = None
     cells: list[str] = field(default_factory=list)  # the conditions that are broken, or else in doubt
     note: str = ""
+    integrands: int = 0
 
     @property
     def figures(self) -> str:
         if self.statistic is None:
             return ""
-        return f"{self.statistic:.3g}" + (" [{:.3g}, {:.3g}]".format(*self.interval) if self.interval else "")
+        return format_number(self.statistic) + (
+            f" ({format_interval(self.interval)})" if self.interval else ""
+        )
+
+    @property
+    def is_too_close(self) -> bool:
+        """Whether more integrands could only settle which side of its threshold a near tie lies on."""
+        lower, upper = self.interval or (0, np.inf)
+        return 1 / CLOSE < lower <= 1 <= upper < CLOSE
 
 
 def all_verdicts(bootstrap: Bootstrap) -> list[Verdict]:
@@ -43,15 +57,30 @@ def verdict_on(claim: Claim, levels: Levels) -> Verdict:
     ratios = np.stack(columns, axis=1)
     if np.isnan(ratios[0]).any():
         return replace(untested, note="a score that it needs is zero")
-    undecided = replace(untested, verdict="inconclusive", statistic=float(ratios[0].max()))
+    count = levels.bootstrap.integrands(levels.family_label)
+    undecided = replace(untested, verdict="inconclusive", statistic=float(ratios[0].max()), integrands=count)
     # Holding takes every condition, but failing only one: so the lower ends share their 2.5%.
     lower, upper = interval(ratios, lower_tail=0.025 / len(places))
     if not levels.bootstrap.has_enough(levels.family_label) or not np.isfinite(upper).all():
         return replace(undecided, note=f"an interval needs scores for {MIN_INTEGRANDS} integrands or more")
     blamed = lower > 1 if lower.max() > 1 else upper >= 1
-    return replace(
+    verdict = replace(
         undecided,
         verdict="fails" if lower.max() > 1 else "holds" if upper.max() < 1 else "inconclusive",
         interval=(float(lower.max()), float(upper.max())),
         cells=[f"{places[at]} ({ratios[0, at]:.3g})" for at in np.argsort(-ratios[0]) if blamed[at]],
+    )
+    return replace(verdict, note="too close to matter") if verdict.is_too_close else verdict
+
+
+def on_size(verdicts: list[Verdict]) -> str:
+    """A warning if the study is too small for these to mean much."""
+    tested = [each for each in verdicts if each.verdict != "not_tested"]
+    fewest = min((each.integrands for each in tested), default=FEW_INTEGRANDS)
+    if fewest >= FEW_INTEGRANDS:
+        return ""
+    return (
+        f"With {fewest} of the {FEW_INTEGRANDS} or more integrands that these claims need, this study is too "
+        "small for its verdicts to mean much. An inconclusive one says nothing against a claim, and others "
+        "may change with the seed. The preset `paper-large` is large enough."
     )

@@ -10,7 +10,7 @@ from bqbench.study.store.schema import STORED_LEVEL
 
 def upgraded(rows: pa.Table) -> pa.Table:
     """A shard or a table of runs. Each is judged by its own columns, as a folder can hold several formats."""
-    rows = rows if "lower" in rows.column_names else _with_intervals(rows)
+    rows = rows if "lower" in rows.column_names or "mean" not in rows.column_names else _with_intervals(rows)
     return _with_nulls(rows, {"tolerance": pa.float64(), "converged": pa.bool_(), "unseen_spike": pa.bool_()})
 
 

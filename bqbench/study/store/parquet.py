@@ -1,5 +1,6 @@
 """Parquet files. PyArrow is never given a path, since it takes one such as run-05:09 for a URI."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -7,9 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 
-def read_parquet(path: Path) -> pa.Table:
-    with pq.ParquetFile(pa.BufferReader(path.read_bytes()), page_checksum_verification=True) as file:
-        return file.read(use_threads=False)
+def read_parquet(path: Path, columns: Sequence[str] | None = None, labels: Sequence[str] = ()) -> pa.Table:
+    """Those of the `columns` that it has. `labels` stay encoded, and so become categories in pandas."""
+    content = pa.BufferReader(path.read_bytes())
+    with pq.ParquetFile(content, page_checksum_verification=True, read_dictionary=labels) as file:
+        return file.read(columns, use_threads=False)
 
 
 def write_parquet(table: pa.Table, path: Path, **options: Any) -> None:

@@ -1,11 +1,13 @@
 """A results folder, read and written. Reading never runs a user's code."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,8 +19,23 @@ from bqbench.core.files import replacing, user_path
 from bqbench.study.store.manifest import Manifest, cells_of, encoded, read_manifest
 from bqbench.study.store.migrations import upgraded, upgraded_nodes, upgraded_scores
 from bqbench.study.store.parquet import read_parquet, write_parquet
-from bqbench.study.store.schema import MANIFEST, NODE_COLUMNS, NODES, RUN_COLUMNS, RUNS, SCORES, Cell
+from bqbench.study.store.schema import (
+    MANIFEST,
+    NODE_COLUMNS,
+    NODES,
+    RUN_COLUMNS,
+    RUNS,
+    SCORES,
+    VERDICTS,
+    Cell,
+)
 from bqbench.study.store.shards import Shards, as_shard
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bqbench.analysis.report.figures import Figures
+    from bqbench.analysis.survey.verdicts import Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +85,42 @@ class Results:
         config = self.manifest["config"]
         return ranking(self.runs, config["seed"], one_draw_samplers(config), n, tolerance, family)
 
+    def plot(
+        self,
+        figure: str | None = None,
+        *,
+        family: str | Sequence[str] | None = None,
+        kernel: str | Sequence[str] | None = None,
+        sampler: str | Sequence[str] | None = None,
+        n: tuple[int, int] | None = None,
+        size: tuple[float, float] | None = None,
+        bands: bool = False,
+        scale: Literal["linear", "log"] | None = None,
+        title: bool = True,
+        math: bool = False,
+    ) -> "Figure":
+        """Draw one of the figures that `bqbench plot` writes.
+
+        Args:
+            figure: Its name, such as "fourier-by-kernel" or "profile". The default is the first that has
+                anything to show of the chosen families.
+            family: The labels of the families to show. The default is all.
+            kernel: Likewise for the kernels. A whole method or a baseline can be named here too.
+            sampler: Likewise for the samplers.
+            n: The smallest and the largest budget to show.
+            size: The width and the height, in inches.
+            bands: Whether to shade each score's 95% bootstrap interval.
+            scale: That of N. The default is whichever spreads the budgets more evenly.
+            title: Whether the figure has a title.
+            math: Whether to typeset what stands between dollar signs in a label.
+
+        Returns:
+            The Matplotlib figure.
+        """
+        chosen = {"family": family, "kernel": kernel, "sampler": sampler, "n": n}
+        figures = figures_of(self, **chosen, size=size, bands=bands, scale=scale, title=title, math=math)
+        return figures.draw(figures.names[0] if figure is None else figure, in_pyplot=True)
+
 
 def load(path: str | os.PathLike[str]) -> Results:
     """Open the results in a folder. Reading them never runs a user's code.
@@ -78,14 +131,41 @@ def load(path: str | os.PathLike[str]) -> Results:
     Returns:
         The study's tables. If it is unfinished, they hold the runs that are done.
     """
-    folder = user_path(path)
+    return read_results(user_path(path))
+
+
+def read_results(folder: Path, columns: Sequence[str] | None = None) -> Results:
+    """The runs need have only the `columns`, which saves seconds if there are millions."""
     manifest = read_manifest(folder)
     if not manifest["complete"]:
         cells = cells_of(manifest)
         shards = Shards(folder).read(cells)
         return Results(folder, manifest, assemble((cell, shards.rows(cell)) for cell in cells))
     names = [SCORES, *(name for name in (RUNS, NODES) if (folder / name).exists())]
-    return Results(folder, manifest, {name: _read_table(folder / name) for name in names})
+    return Results(folder, manifest, {name: _read_table(folder / name, columns) for name in names})
+
+
+def figures_of(results: Results, **view: Any) -> "Figures":
+    from bqbench.analysis.report.figures import Figures
+    from bqbench.analysis.report.view import View
+    from bqbench.api.entries import construct
+
+    runs = results.runs if has_runs(results) else None
+    return Figures(results.scores, runs, example_nodes(results), results.manifest, construct(View, view))
+
+
+def verdicts_of(results: Results) -> list["Verdict"]:
+    """Results that are kept without their runs may have their verdicts beside the scores."""
+    from bqbench.analysis.bootstrap import Bootstrap
+    from bqbench.analysis.survey.verdicts import Verdict, all_verdicts
+
+    path = results.path / VERDICTS
+    if has_runs(results) or not path.exists():
+        return all_verdicts(Bootstrap(results.runs, results.manifest["config"]))
+    try:
+        return [Verdict(**fields) for fields in json.loads(path.read_bytes())]
+    except (OSError, ValueError, TypeError):
+        raise StorageError(f"{path} is damaged; run the study again to test the claims") from None
 
 
 def to_frame(runs: pa.Table) -> pd.DataFrame:
@@ -93,15 +173,10 @@ def to_frame(runs: pa.Table) -> pd.DataFrame:
     return runs.to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
 
 
-def narrow_runs(results: Results, columns: Sequence[str]) -> pd.DataFrame:
-    """A few columns of the runs, which for millions of runs take a fraction of the time of all."""
-    return to_frame(_stored_runs(results).select(columns))
-
-
 def rows_by_cell(results: Results) -> Iterator[tuple[Cell, pa.Table]]:
     """The reverse of `assemble`: each cell's rows as a shard holds them."""
     runs, run = _stored_runs(results), [*CELL, "n", "tolerance"]
-    labels, examples = narrow_runs(results, [*run, "integrand"]), example_nodes(results)
+    labels, examples = results.runs[[*run, "integrand"]], example_nodes(results)
     stored = examples[run].assign(integrand=0, example=np.arange(len(examples)))
     example = pa.array(labels.merge(stored, how="left")["example"].astype("Int64"))
     for name in ("nodes", "values"):
@@ -172,11 +247,13 @@ def assemble(stored: Iterable[tuple[Cell, pa.Table]]) -> dict[str, pa.Table]:
     }
 
 
-def _read_table(path: Path) -> pa.Table:
+def _read_table(path: Path, columns: Sequence[str] | None) -> pa.Table:
     try:
-        table = read_parquet(path)
         if path.name == RUNS:
-            return upgraded(table).select(RUN_COLUMNS)
+            return upgraded(read_parquet(path, columns, CELL if columns else ())).select(
+                columns or RUN_COLUMNS
+            )
+        table = read_parquet(path)
         return upgraded_scores(table) if path.name == SCORES else upgraded_nodes(table)
     except (OSError, KeyError, pa.ArrowException):
         raise StorageError(f"{path} is missing or damaged; running the study again rebuilds it") from None

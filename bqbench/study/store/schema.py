@@ -8,6 +8,7 @@ FORMAT_VERSION = 2
 STORED_LEVEL = 0.95  # of the interval whose ends are stored
 
 MANIFEST, RUNS, SCORES, NODES = "manifest.json", "runs.parquet", "scores.parquet", "nodes.parquet"
+VERDICTS = "verdicts.json"
 SHARDS, EVALUATIONS, FIGURES, LOCK = "parts", "evaluations", "figures", ".bqbench.lock"
 
 # A row's real numbers, other than its time. NaN is stored as null.
