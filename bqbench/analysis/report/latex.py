@@ -77,14 +77,15 @@ def ranking_tables(ranking: pd.DataFrame, note: str = "") -> str:
 
 def _table(rows: pd.DataFrame, columns: Columns, caption: str, kind: str) -> str:
     labels = label_columns(rows)
-    if "Ratio" in columns:
+    has_intervals = "Interval" in columns and any(_interval(ends) != "--" for ends in rows["interval"])
+    if has_intervals:
         caption += _ON_RATIOS + _ON_ONE_DRAW * int(rows["one_draw"].eq(True).any())
     header = [*(name.title() for name in labels), *columns]
     body = [
         [*(escape(row[name]) for name in labels), *(write(row[name]) for name, write in columns.values())]
         for _, row in rows.iterrows()
     ]
-    for cells, is_bold in zip(body, rows.get("tied_with_best", []), strict=False):
+    for cells, is_bold in zip(body, rows["tied_with_best"] if has_intervals else [], strict=False):
         if is_bold is True:
             cells[:] = [rf"{{\bfseries\boldmath {cell}}}" for cell in cells]
     lines = [
