@@ -37,6 +37,7 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
 
     begin("Ranking the methods")
     ranked = ranking(runs, config["seed"], one_draw_samplers(config))
+    by_family = dict(list(ranked.groupby("family", sort=False)))
     begin("Testing the survey's claims")
     verdicts = [each for each in all_verdicts(figures.bootstrap) if each.verdict != "not_tested"]
     begin("Fitting the rates")
@@ -55,9 +56,9 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
         }
         | {kind: lines for kind, lines in whole_method_styles(config).items() if lines},
         figures=drawn,
-        conclusions=[conclusion(rows) for _, rows in ranked.groupby("family", sort=False)],
+        conclusions=[conclusion(rows) for rows in by_family.values()],
         on_shared_draws=on_shared_draws(ranked),
-        ranking=ranked.to_dict("records"),
+        rankings={family: rows.to_dict("records") for family, rows in by_family.items()},
         verdicts=verdicts,
         on_size=on_size(verdicts),
         rates=rates.to_dict("records"),
