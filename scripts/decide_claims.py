@@ -10,7 +10,6 @@ import shutil
 import sys
 from dataclasses import asdict
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import yaml
 
@@ -31,25 +30,27 @@ EMUKIT_CELLS = {
 }
 
 
-def paper_large(_):
+def paper_large():
     return bq.run("paper-large", out=ROOT / "results/paper-large")
 
 
-def paper_shared(_):
+def paper_shared():
     """The survey's protocol, with its one draw of the nodes, on the same 1,000 integrands."""
     families = [family | {"count": 1000} for family in PAPER["families"]]
     config = PAPER | {"name": "paper-shared", "engine": "native", "families": families}
     return bq.run(config, out=ROOT / "results/paper-shared")
 
 
-def paper_undecided(scratch):
+def paper_undecided():
     """The survey's protocol and software, on 300 integrands."""
     parts = []
     for claims, (family, budgets, grid) in EMUKIT_CELLS.items():
         families = [{"name": family, "count": 300, "budgets": budgets}]
         config = PAPER | {"name": "paper-undecided", "families": families} | grid
         parts.append(bq.run(config, out=ROOT / f"results/paper-undecided/claims-{claims}"))
-    return merge(parts, scratch)
+    merged = ROOT / "results/paper-undecided/merged"
+    shutil.rmtree(merged, ignore_errors=True)
+    return merge(parts, merged)
 
 
 def keep(results):
@@ -65,5 +66,4 @@ STUDIES = {"paper-large": paper_large, "paper-shared": paper_shared, "paper-unde
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:
-        with TemporaryDirectory() as scratch:
-            keep(STUDIES[name](Path(scratch)))
+        keep(STUDIES[name]())

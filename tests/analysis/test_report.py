@@ -29,8 +29,8 @@ seen.fetched = performance.getEntriesByType("resource").length;
 seen.inFigure = [...document.querySelectorAll("svg text")].some((t) => t.textContent == seen.label);
 const table = document.querySelector("#coverage table");
 const sorted = () => {
-  table.rows[0].cells[4].querySelector("button").click();
-  return [...table.rows].slice(1).map((row) => parseFloat(row.cells[4].textContent));
+  table.rows[0].cells[3].querySelector("button").click();
+  return [...table.rows].slice(1).map((row) => parseFloat(row.cells[3].textContent));
 };
 seen.errors = [sorted(), sorted()];
 seen.overflow = document.documentElement.scrollWidth - innerWidth;

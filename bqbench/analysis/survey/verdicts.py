@@ -81,6 +81,6 @@ def on_size(verdicts: list[Verdict]) -> str:
         return ""
     return (
         f"With {fewest} of the {FEW_INTEGRANDS} or more integrands that these claims need, this study is too "
-        "small for its verdicts to mean much. An inconclusive one says nothing against a claim, and others "
-        "may change with the seed. The preset `paper-large` is large enough."
+        "small for its verdicts to mean much. An inconclusive one says nothing against a claim. "
+        "The preset `paper-large` is large enough."
     )
