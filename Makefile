@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install run test test-oldest lint docs paper reproduce findings lock
+.PHONY: install run test test-oldest lint docs paper reproduce claims findings lock
 
 install: $(INSTALLED)
 
@@ -44,6 +44,10 @@ reproduce: install
 	$(BIN)/bqbench check results/reference/paper
 	$(BIN)/bqbench run paper --engine native --out results/paper-native --fresh > /dev/null
 	$(BIN)/bqbench check results/reference/paper-native --against results/paper-native
+
+# The large studies behind the verdicts in results/reference. They take hours, and can be resumed.
+claims: install
+	$(BIN)/python scripts/decide_claims.py
 
 findings: install
 	$(BIN)/python scripts/findings.py

@@ -11,6 +11,58 @@ from bqbench.analysis.survey.verdicts import all_verdicts
 from bqbench.study.store.results import verdicts_of
 
 DECIDED = ("holds", "fails")
+METHOD, GPY, DESIGN = "the method", "GPy's optimiser and nugget", "the one design"
+ABOUT = {7: DESIGN, 9: GPY}  # these claims name their own cause
+
+
+@cache
+def kept(name):
+    """By claim, the verdicts of a committed study."""
+    verdicts = verdicts_of(bq.load(ROOT / "results/reference" / name))
+    return {verdict.id: verdict for verdict in verdicts if verdict.verdict != "not_tested"}
+
+
+def word(verdict):
+    return "too close" if verdict.is_too_close else verdict.verdict
+
+
+def shown(verdict):
+    return f"{word(verdict)}, {verdict.figures}" if verdict else ""
+
+
+def differ(a, b):
+    """In their verdicts, and by more than chance."""
+    return word(a) != word(b) and (a.interval[1] < b.interval[0] or b.interval[1] < a.interval[0])
+
+
+def claims_table(on_the_nugget):
+    """`on_the_nugget` is the verdict on claim 9, which has a study of its own."""
+    stock, rows = kept("paper") | kept("paper-undecided"), {}
+    for number, shared in sorted((kept("paper-shared") | {9: on_the_nugget}).items()):
+        theirs, own = stock.get(number), None if number in ABOUT else kept("paper-large")[number]
+        is_engine = theirs is not None and differ(theirs, shared)
+        cause = GPY if is_engine else DESIGN if own and differ(shared, own) else METHOD
+        deciding = theirs if is_engine or (theirs and theirs.verdict in DECIDED) else shared
+        rows[number] = {
+            "Claim": shared.claim,
+            "Verdict": f"**{word(deciding)}**",
+            "It comes from": ABOUT.get(number, cause),
+            "`emukit`": shown(theirs) + "†" * (number in kept("paper-undecided")),
+            "`native`": shown(shared),
+            "`native`, own designs": shown(own),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("")
+
+
+def broken():
+    rows = [
+        (verdict.id, name, "; ".join(verdict.cells))
+        for name in ("paper-undecided", "paper-shared", "paper-large")
+        for verdict in kept(name).values()
+        if verdict.verdict == "fails"
+    ]
+    table = pd.DataFrame(rows, columns=["Claim", "Study", "Conditions that are broken (ratio)"])
+    return table.set_index("Claim").sort_index(kind="stable")
 
 
 def sizes():

@@ -2,7 +2,8 @@
 
 Usage: python scripts/findings.py [TABLE ...]
 
-The EmuKit side is the committed reference. Native studies are run into results/, or resumed there.
+The verdicts on the survey's claims are the committed ones.
+Other studies are run into results/, or resumed there.
 """
 
 import re
@@ -13,6 +14,7 @@ from pathlib import Path
 import curves as measured_curves
 import numpy as np
 import pandas as pd
+from claim_tables import broken, claims_table, sizes
 
 import bqbench as bq
 from bqbench.analysis.bootstrap import Bootstrap, interval
@@ -29,17 +31,12 @@ PAGES = sorted((ROOT / "docs/findings").glob("*.md"))
 def study(name):
     if name == "paper":
         return bq.load(ROOT / "results/reference/paper")
-    return bq.run(name.removesuffix("-native"), engine="native", out=ROOT / "results" / name)
+    return bq.run(name, out=ROOT / "results" / name)
 
 
 @cache
 def resampled(name):
     return Bootstrap(study(name).runs, study(name).manifest["config"])
-
-
-@cache
-def verdicts(name):
-    return all_verdicts(resampled(name))
 
 
 def markdown(table):
@@ -61,23 +58,7 @@ def geometric_mean(scores):
 
 
 def claims():
-    rows = [
-        (stock.id, stock.family, stock.claim, *(f"{v.verdict} {v.figures}".strip() for v in (stock, ours)))
-        for stock, ours in zip(verdicts("paper"), verdicts("paper-native"), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["", "On", "Claim", "emukit", "native"]).set_index("")
-
-
-def broken():
-    rows = [
-        (verdict.id, study(name).manifest["engine"], "; ".join(verdict.cells))
-        for name in ("paper", "paper-native")
-        for verdict in verdicts(name)
-        if verdict.verdict == "fails"
-    ]
-    return pd.DataFrame(rows, columns=["Claim", "Engine", "Conditions that are broken (ratio)"]).set_index(
-        "Claim"
-    )
+    return claims_table(on_the_nugget=all_verdicts(resampled("nugget"))[8])
 
 
 def nugget():
@@ -89,10 +70,7 @@ def nugget():
         ]
         for span in (range(21, 31), range(41, 51))
     }
-    verdict = verdicts("nugget")[8]
-    table = pd.DataFrame(columns, index=pd.Index(labels, name="Nugget / σ²"))
-    table.loc["Claim 9"] = [f"{verdict.verdict} {verdict.figures}", ""]
-    return table
+    return pd.DataFrame(columns, index=pd.Index(labels, name="Nugget / σ²"))
 
 
 def kinks():
@@ -252,6 +230,7 @@ TABLES = {
     for table in (
         claims,
         broken,
+        sizes,
         nugget,
         kinks,
         rates,
