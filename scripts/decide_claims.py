@@ -21,13 +21,8 @@ from bqbench.study.store.schema import MANIFEST, SCORES, VERDICTS
 ROOT = Path(__file__).parents[1]
 PAPER = yaml.safe_load((ROOT / "configs/paper.yaml").read_text(encoding="utf-8"))
 
-# By the claims that read them: a family, its budgets, and the part of the grid.
-EMUKIT_CELLS = {
-    "4": ("fourier", "21..30", {"samplers": ["random", "lhs", "sobol"]}),
-    "7": ("fourier", ["12..14", "17..20"], {"samplers": ["random"]}),
-    "8": ("fourier", "21..30", {"kernels": ["se"], "samplers": ["legendre"]}),
-    "11-16": ("brownian_paths", "41..50", {}),
-}
+# What the claims read that 50 integrands leave undecided. Between them, they read every method.
+EMUKIT_BUDGETS = {"brownian_paths": "41..50", "fourier": "10..30"}
 
 
 def paper_large():
@@ -44,10 +39,10 @@ def paper_shared():
 def paper_undecided():
     """The survey's protocol and software, on 300 integrands."""
     parts = []
-    for claims, (family, budgets, grid) in EMUKIT_CELLS.items():
+    for family, budgets in EMUKIT_BUDGETS.items():
         families = [{"name": family, "count": 300, "budgets": budgets}]
-        config = PAPER | {"name": "paper-undecided", "families": families} | grid
-        parts.append(bq.run(config, out=ROOT / f"results/paper-undecided/claims-{claims}"))
+        config = PAPER | {"name": "paper-undecided", "families": families}
+        parts.append(bq.run(config, out=ROOT / "results/paper-undecided" / family))
     merged = ROOT / "results/paper-undecided/merged"
     shutil.rmtree(merged, ignore_errors=True)
     return merge(parts, merged)
