@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from bqbench.api.data import integrate_data
+    from bqbench.api.evidence import evidence
+    from bqbench.api.evidence_result import Evidence
     from bqbench.api.integral import Integral
     from bqbench.api.integrate import integrate
     from bqbench.api.quad import quad
@@ -24,12 +26,13 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Design", "Family", "Gaussian", "InputError", "Integral", "Kernel", "Results", "Session", "Uniform",
-    "integrate", "integrate_data", "load", "quad", "run",
+    "Design", "Evidence", "Family", "Gaussian", "InputError", "Integral", "Kernel", "Results", "Session",
+    "Uniform", "evidence", "integrate", "integrate_data", "load", "quad", "run",
 ]  # fmt: skip
 
 _HOMES = {
     "Design": "designs.base",
+    "Evidence": "api.evidence_result",
     "Family": "families.base",
     "Gaussian": "measures.gaussian",
     "InputError": "core.errors",
@@ -38,6 +41,7 @@ _HOMES = {
     "Results": "study.store.results",
     "Session": "api.session",
     "Uniform": "measures.box",
+    "evidence": "api.evidence",
     "integrate": "api.integrate",
     "integrate_data": "api.data",
     "load": "study.store.results",

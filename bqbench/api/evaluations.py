@@ -10,6 +10,7 @@ import numpy as np
 
 from bqbench.api.integrand import Integrand, quietly
 from bqbench.api.parallel import Call, side_by_side
+from bqbench.api.problem import Problem
 from bqbench.api.progress import Progress
 from bqbench.api.record import Node
 from bqbench.core.arrays import Array
@@ -38,12 +39,13 @@ class Evaluations(NamedTuple):
 class Recorder:
     """Evaluates an integrand for a batch of one, and keeps every value.
 
-    If it is `lenient`, values may be complex, and where f is undefined they are NaN, for the method to judge.
+    For a method that takes any value, they may be complex, and NaN where f is undefined.
     """
 
-    def __init__(self, integrand: Integrand, dim: int, lenient: bool) -> None:
-        self._integrand, self._dim, self._lenient = integrand, dim, lenient
-        self._made = [Evaluations(np.empty((0, dim)), np.empty(0))]
+    def __init__(self, integrand: Integrand, problem: Problem) -> None:
+        self._integrand, self._is_value = integrand, problem.is_value
+        self._dim, self._lenient = problem.measure.dim, problem.method.takes_any_value
+        self._made = [Evaluations(np.empty((0, self._dim)), np.empty(0))]
         self._causes: dict[bytes, Exception | None] = {}  # of NaNs, by node: an exception, or a mask
         self._progress = Progress()
 
@@ -145,12 +147,12 @@ class Recorder:
 
     def _attach_evaluations(self, error: BaseException) -> None:
         nodes, values = self.evaluations
-        finite = np.isfinite(values)
+        finite = self._is_value(values)
         vars(error)["evaluations"] = Evaluations(nodes[finite], values[finite])
         if finite.any():
             error.add_note(
                 f"The {finite.sum()} evaluations of f made so far are in this exception's "
-                "`evaluations`, as nodes and values for bq.integrate_data."
+                "`evaluations`, as nodes and values for bq.integrate_data or bq.evidence."
             )
 
 

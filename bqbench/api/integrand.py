@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from bqbench.api.entries import convert
 from bqbench.core.arrays import Array
+from bqbench.core.registry import Count
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Integrand:
         if self.is_vectorized:
             return node[None].copy()
         return node.item() if len(node) == 1 else node.copy()
+
+
+def read_workers(workers: Any) -> int | Executor | None:
+    return workers if workers is None or hasattr(workers, "submit") else convert(workers, Count)
 
 
 def as_tuple(args: Any) -> tuple[Any, ...]:

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import Entry
-from bqbench.api.entries import convert
-from bqbench.api.evaluations import Recorder
+from bqbench.api.evaluations import Evaluations, Recorder
 from bqbench.api.integral import Integral
-from bqbench.api.integrand import Integrand, as_tuple
+from bqbench.api.integrand import Integrand, as_tuple, read_workers
 from bqbench.api.journal import Journal
 from bqbench.api.problem import Problem, read_problem
 from bqbench.api.record import Record
 from bqbench.api.replay import Replay
+from bqbench.core.arrays import Array
 from bqbench.core.errors import CallError, Faults
-from bqbench.core.registry import Count
+from bqbench.core.sites import Sites
 from bqbench.core.text import brief
 from bqbench.methods.driver import drive
 
@@ -78,7 +78,8 @@ def integrate(
         fit: How the hyperparameters are found: "ml", "cv" or "marginal".
         noise: The variance of the errors in the values, or "fit".
         solver: How the Gram matrix is factorised; by default, by whatever suits the nodes.
-        log_values: Whether f returns logarithms, which needs a kernel with `warp: exp`.
+        log_values: Whether f returns logarithms, which needs a kernel with `warp: exp`, or the
+            method `vbmc` or `basq`.
 
     Returns:
         The posterior over the integral. Its `converged` says whether a tolerance was met.
@@ -94,9 +95,8 @@ def integrate(
     faults = Faults()
     if not callable(f):
         faults.add(("f",), f"expected a function, got {brief(f)}; for values at nodes use integrate_data")
-    if workers is not None and not hasattr(workers, "submit"):
-        with faults.at("workers"):
-            workers = convert(workers, Count)
+    with faults.at("workers"):
+        workers = read_workers(workers)
     problem = read_problem(
         bounds, faults, measure=measure, n=n, abs_tol=abs_tol, rel_tol=rel_tol, max_n=max_n, points=points,
         method=method, kernel=kernel, sampler=sampler, seed=seed, nugget=nugget, fit=fit, noise=noise,
@@ -105,23 +105,33 @@ def integrate(
     return solve(Integrand(f, as_tuple(args), vectorized, workers), problem, journal)
 
 
-def solve(integrand: Integrand, problem: Problem, journal: str | PathLike[str] | None = None) -> Integral:
-    """With arguments that have been checked."""
+def solve(
+    integrand: Integrand,
+    problem: Problem,
+    journal: str | PathLike[str] | None = None,
+    known: Evaluations | None = None,
+    first: Array | None = None,
+) -> Integral:
+    """With arguments that have been checked. The method starts from what is `known` and the `first` nodes."""
     if result := problem.trivial_result:
         return result
-    recorder = Recorder(integrand, problem.measure.dim, lenient=problem.method.takes_any_value)
-    if journal is not None:
-        with closing(Journal(journal, problem, integrand.description)) as record:
-            return _resume(recorder, problem, record)
-    with recorder.watching():
-        run = problem.start()
-        *_, outcome = drive(run, problem.budget, lambda sites: problem.for_method(recorder(sites), sites))
-    return problem.summarise(run, outcome, *recorder.evaluations)
-
-
-def _resume(recorder: Recorder, problem: Problem, record: Record) -> Integral:
-    with record.pointing_out_faults(), recorder.watching():
+    recorder = Recorder(integrand, problem)
+    if journal is None and known is None and first is None:
+        with recorder.watching():
+            run = problem.start()
+            *_, outcome = drive(run, problem.budget, lambda sites: problem.for_method(recorder(sites), sites))
+        return problem.summarise(run, outcome, *recorder.evaluations)
+    record = Record() if journal is None else Journal(journal, problem, integrand.description)
+    with closing(record), record.pointing_out_faults(), recorder.watching():
+        if known is not None:
+            record.add_new(*known)
         replay = Replay(problem, record, takes_strays=not problem.method.has_a_design)
-        while lacking := replay.lacking():
-            recorder.one_at_a_time(np.array(lacking), record.add)
+        starts = [] if first is None else map(tuple, first.tolist())
+        lacking = [node for node in dict.fromkeys(starts) if node not in record.values]
+        while lacking := lacking or replay.lacking():
+            nodes, lacking = np.array(lacking), []
+            if journal is None:
+                record.add_new(nodes, recorder(Sites(nodes[None]))[0])
+            else:
+                recorder.one_at_a_time(nodes, record.add)
         return replay.result()

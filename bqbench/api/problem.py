@@ -12,12 +12,12 @@ from bqbench.api.defaults import default_sampler
 from bqbench.api.entries import build, construct, convert
 from bqbench.api.integral import Integral, summarise
 from bqbench.api.surface import Surface
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Seed
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
-from bqbench.core.values import logarithms, require_finite
+from bqbench.core.values import logarithms, refuse_where
 from bqbench.designs.base import SAMPLERS
 from bqbench.engines.native import Native
 from bqbench.gp.process import Process
@@ -61,13 +61,19 @@ class Problem:
     def start(self) -> Run:
         return self.method.start(self.measure, Seeds(self.seed), self.budget)
 
+    def is_value(self, values: Array) -> Mask:
+        """Which are finite, or the logarithm of 0 for a method that takes that."""
+        return np.isfinite(values) | ((values == -np.inf) & self.in_logs & self.method.takes_zeros)
+
     def for_method(self, values: Array, sites: Sites) -> Array:
         """The values of f as the method is to be told them."""
         if not self.method.takes_any_value:
             if np.iscomplexobj(values):
                 raise InputError("the values of f must be real numbers, unless the method is adaptive")
-            require_finite(values, sites.x)
-        return logarithms(values, sites.x) if self.method.takes_logs and not self.in_logs else values
+            refuse_where(~self.is_value(values), values, sites.x)
+        if self.method.takes_logs and not self.in_logs:
+            return logarithms(values, sites.x, self.method.takes_zeros)
+        return values
 
     def summarise(self, run: Run, outcome: Outcome, nodes: Array, values: Array) -> Integral:
         surface = Surface(self.measure, run.predictor(), self.in_logs)
@@ -92,19 +98,22 @@ def read_problem(
     **inference: Any,
 ) -> Problem:
     """What is wrong with the arguments is raised together with the `faults` that the caller has found."""
-    domain, inference = read_domain(bounds, measure), _given(**inference)
+    domain, inference = read_domain(bounds, measure), given(**inference)
     with faults.at():
-        spending = construct(Spending, _given(n=n, abs_tol=abs_tol, rel_tol=rel_tol, max_n=max_n))
+        spending = construct(Spending, given(n=n, abs_tol=abs_tol, rel_tol=rel_tol, max_n=max_n))
     with faults.at("seed"):
         seed = convert(seed, Seed)
-    if named := list(_given(kernel=kernel, sampler=sampler, log_values=log_values or None, **inference)):
-        for key in _given(method=method, points=points):
+    logs_select = (log_values and method is None) or None
+    if named := list(given(kernel=kernel, sampler=sampler, log_values=logs_select, **inference)):
+        for key in given(method=method, points=points):
             faults.add((key,), f"does not go with `{named[0]}`, which selects one Gaussian process instead")
         with faults.at():
             chosen = _composed(domain.measure, kernel, sampler, inference, log_values, is_fixed=n is not None)
     else:
         with faults.at("method"):
             chosen = read_method(method or Adaptive(), points)
+            if log_values and not chosen.takes_logs:
+                raise InputError("does not go with `log_values`, unless it is vbmc or basq")
     faults.raise_any()
     return Problem.checked(domain, chosen, spending, seed, log_values)
 
@@ -127,5 +136,5 @@ def _composed(
     return Composed(model, chooser, inference, Native())
 
 
-def _given(**arguments: Any) -> dict[str, Any]:
+def given(**arguments: Any) -> dict[str, Any]:
     return {key: value for key, value in arguments.items() if value is not None}

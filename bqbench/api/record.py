@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from bqbench.core.arrays import Array
+
 Node = tuple[float, ...]
 
 _SPREADSHEET_DIGITS = range(15, 7, -1)
@@ -21,6 +23,12 @@ class Record:
     def add(self, node: Node, value: Any) -> None:
         self.values.pop(node, None)  # a failure that is made good
         self.values[node] = value
+
+    def add_new(self, nodes: Array, values: Array) -> None:
+        """A node that has a value keeps it."""
+        for node, value in zip(map(tuple, nodes.tolist()), values.tolist(), strict=True):
+            if self.values.get(node) is None:
+                self.add(node, value)
 
     def restore(self, node: Node) -> bool:
         """Whether it was read with fewer digits, as a spreadsheet saves them. If so, it has them again."""

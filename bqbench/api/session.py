@@ -1,6 +1,5 @@
 """Integrating a function that bqbench cannot call."""
 
-import cmath
 import weakref
 from os import PathLike
 from typing import Any, Self
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import Entry
 from bqbench.api.entries import convert
+from bqbench.api.evidence_result import Evidence, evidence_of
 from bqbench.api.integral import Integral, with_remark
 from bqbench.api.journal import Journal
 from bqbench.api.problem import read_problem
@@ -95,7 +95,8 @@ class Session:
 
         Args:
             x: The nodes, with shape (m, d) or, on a line, (m,).
-            y: Their values. One that is None, masked or not finite stands for a failed evaluation.
+            y: Their values. One that is None, masked or not finite stands for a failed evaluation. For
+                an evidence, a log-likelihood of −∞ is a value.
 
         Raises:
             InputError: If a node is outside the domain, or has another value already. Nothing is then kept.
@@ -137,6 +138,11 @@ class Session:
         result = Replay.estimate(self._problem, self._record)
         return with_remark(result, "the session is not done", isinstance(self._problem.budget, Tolerance))
 
+    @property
+    def evidence(self) -> Evidence:
+        """The result as `bq.evidence` would give it, if the method is `vbmc` or `basq`."""
+        return evidence_of(self.result)
+
     def close(self) -> None:
         """Let go of the journal, so that another call can use it. A session that is done has let go."""
         self._record.close()
@@ -168,16 +174,16 @@ class Session:
         problem.measure.standardise(nodes)  # refuses a node outside the domain
         given = np.full(len(nodes), np.nan) if y is None else y if np.ndim(y) else np.ma.atleast_1d(y)
         values = shaped_values(given, nodes, problem.method.takes_any_value)
-        is_finite = np.isfinite(values)
-        problem.for_method(values[None, is_finite], Sites(nodes[None, is_finite]))
+        is_value = problem.is_value(values)
+        problem.for_method(values[None, is_value], Sites(nodes[None, is_value]))
         told: dict[Node, Any] = {}
-        for node, value in zip(map(tuple, nodes.tolist()), values.tolist(), strict=True):
+        for node, value, counts in zip(map(tuple, nodes.tolist()), values.tolist(), is_value, strict=True):
             earlier = told.get(node, self._record.values.get(node))
-            if earlier is not None and cmath.isfinite(value) and value != earlier:
+            if earlier is not None and counts and value != earlier:
                 raise InputError(
                     f"at {node_name(np.array(node))}, f was told as {earlier} and now as {value}"
                 )
-            told[node] = value if cmath.isfinite(value) else earlier
+            told[node] = value if counts else earlier
         return told
 
     def _pending_near(self, node: Node, told: Array) -> Node | None:

@@ -52,12 +52,25 @@ def require_finite(values: Array, x: Array) -> None:
     refuse_where(~np.isfinite(values), values, x)
 
 
-def logarithms(values: Array, x: Array) -> Array:
+def logarithms(values: Array, x: Array, may_be_zero: bool = False) -> Array:
     """log f, for a method that takes logarithms."""
-    refuse_where(
-        values <= 0, values, x, "; warp: exp needs positive values, or their logarithms as log_values"
-    )
-    return np.log(values)
+    if may_be_zero:
+        refuse_where(
+            values < 0, values, x, "; a method that takes logarithms needs values that are not negative"
+        )
+    else:
+        refuse_where(
+            values <= 0, values, x, "; warp: exp needs positive values, or their logarithms as log_values"
+        )
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def checked_logarithms(returned: ArrayLike, x: Array) -> Array:
+    """As `checked_values`, but they may be −∞."""
+    values = shaped_values(returned, x)
+    require_finite(np.where(values == -np.inf, 0, values)[None], x[None])
+    return values
 
 
 def refuse_where(is_wrong: Mask, values: Array, x: Array, reason: str = "") -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.registry import Part, Registry
 from bqbench.core.seeds import derive_seed
-from bqbench.core.values import checked_values, logarithms, shaped_values
+from bqbench.core.values import checked_logarithms, checked_values, logarithms, shaped_values
 from bqbench.measures.base import Measure
 from bqbench.measures.box import Box
 
@@ -50,9 +50,9 @@ class Family(Part):
         return self.draw(np.random.default_rng(derive_seed(seed, "integrand", self.name, index)))
 
     def log_evaluate(self, parameters: Any, x: Array) -> Array:
-        """log f, for the exponential warp. A family whose values underflow can do better than this."""
+        """log f, for a method that takes it. A family whose values underflow can do better than this."""
         values = checked_values(self.evaluate(parameters, x.copy()), x)
-        return logarithms(values[None], x[None])[0]
+        return logarithms(values[None], x[None], may_be_zero=True)[0]
 
     def evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
         """Several integrands at `x` (members or 1, n, d), with shape (members, n)."""
@@ -66,7 +66,7 @@ class Family(Part):
             return _each(self.evaluate, members, x, shaped_values)
 
     def log_evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
-        return _each(self.log_evaluate, members, x)
+        return _each(self.log_evaluate, members, x, checked_logarithms)
 
 
 def _each(

@@ -32,9 +32,15 @@ class Belief:
 
     def interval(self, level: float) -> tuple[Array, Array]:
         """The central one."""
-        if not 0 < level < 1:
-            raise InputError(f"level must lie between 0 and 1, as 0.95 does; got {level}")
-        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+        lower, upper = tails_of(level)
+        return self.quantile(lower), self.quantile(upper)
+
+
+def tails_of(level: float) -> tuple[float, float]:
+    """The probabilities below the ends of a central interval."""
+    if not 0 < level < 1:
+        raise InputError(f"level must lie between 0 and 1, as 0.95 does; got {level}")
+    return (1 - level) / 2, (1 + level) / 2
 
 
 class StudentBelief(Belief):

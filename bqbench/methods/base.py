@@ -72,6 +72,11 @@ class Method(Part):
         return False
 
     @property
+    def takes_zeros(self) -> bool:
+        """Whether those logarithms may be −∞."""
+        return False
+
+    @property
     def takes_any_value(self) -> bool:
         """Whether it may be told values that are complex or not finite, and refuses what it cannot use."""
         return False

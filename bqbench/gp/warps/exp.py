@@ -6,6 +6,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.core.values import refuse_where
 from bqbench.gp.warps.base import WARPS, Latent
 from bqbench.gp.warps.moments import Marginal, NonlinearWarp
 from bqbench.kernels.trends import Polynomials
@@ -32,6 +33,10 @@ class Exponential(NonlinearWarp):
         return parabolas if nodes.shape[1] >= 2 * parabolas.size and parabolas.is_fixed_by(nodes) else None
 
     def latent(self, values: Array, nodes: Array, measure: Measure) -> Latent:
+        is_zero = values == -np.inf
+        refuse_where(
+            is_zero, np.zeros(values.shape), measure.place(nodes), "; warp: exp needs positive values"
+        )
         lowest, highest = values.min(axis=1, keepdims=True), values.max(axis=1)
         g, offset = values - lowest, lowest - highest[:, None]
         log_size = highest + np.log(np.exp(g + offset).mean(axis=1))

@@ -1,0 +1,151 @@
+"""The evidence of a model."""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bqbench.api.arguments import Domain, Entry, Spending, read_measure
+from bqbench.api.entries import build, construct, convert, read_fields
+from bqbench.api.evaluations import Evaluations
+from bqbench.api.evidence_result import Evidence, evidence_of
+from bqbench.api.integrand import Integrand, as_tuple, read_workers
+from bqbench.api.integrate import solve
+from bqbench.api.problem import Problem, given
+from bqbench.core.arrays import Array, first_where
+from bqbench.core.errors import Faults, InputError
+from bqbench.core.registry import Count, Positive, Seed
+from bqbench.core.sites import Sites
+from bqbench.core.text import brief
+from bqbench.core.values import node_name, shaped_values
+from bqbench.measures.base import Measure, as_points
+from bqbench.methods.base import METHODS, Method
+from bqbench.methods.evidence import EvidenceMethod
+
+
+def evidence(
+    log_likelihood: Callable[..., Any],
+    prior: Any,
+    *,
+    n: int | None = None,
+    tol: float | None = None,
+    max_n: int | None = None,
+    batch: int | None = None,
+    noise_std: float | None = None,
+    start: ArrayLike | None = None,
+    evaluations: tuple[ArrayLike, ArrayLike] | None = None,
+    args: Any = (),
+    vectorized: bool = True,
+    journal: str | PathLike[str] | None = None,
+    workers: int | Executor | None = None,
+    method: Entry | None = None,
+    seed: int = 0,
+) -> Evidence:
+    """Estimate the log of a model's evidence, which is the mean of its likelihood under its prior.
+
+    If the likelihood raises or is interrupted, the exception's `evaluations` has the nodes and values so far.
+
+    Args:
+        log_likelihood: Maps points of shape (m, d) to values of shape (m,). A value may be −∞.
+        prior: What `integrate` takes as its `measure`.
+        n: The number of evaluations to spend, including those of `start` and `evaluations`.
+        tol: Or stop once the error of the log evidence is within this.
+        max_n: With a tolerance, the number of evaluations at which to give up. The default is 100(d + 2).
+        batch: How many nodes are evaluated at a time. The default is one.
+        noise_std: The standard deviation of the errors in the log-likelihood, if it is estimated.
+        start: Points to evaluate first, with shape (m, d), such as a guess at the best parameters.
+        evaluations: Nodes and their values of the log-likelihood that are known already.
+        args: Further arguments for the log-likelihood, after the points.
+        vectorized: If false, it gets one point at a time: a float, or an array of shape (d,).
+        journal: A CSV file that keeps every evaluation. No node that it holds is evaluated again.
+        workers: How many threads evaluate a batch at once, or an executor that does.
+        method: "vbmc" or "basq". The default is "vbmc" for one node at a time, and "basq" for more.
+        seed: The source of every random choice.
+
+    Raises:
+        InputError: If an argument is wrong, or the log-likelihood is NaN or +∞.
+    """
+    faults = Faults()
+    if not callable(log_likelihood):
+        faults.add(("log_likelihood",), f"expected a function, got {brief(log_likelihood)}")
+    with faults.at("prior"):
+        measure = read_prior(prior)
+    with faults.at("workers"):
+        workers = read_workers(workers)
+    with faults.at():
+        spending = construct(_Spending, given(n=n, tol=tol, max_n=max_n)).for_the_integral
+    with faults.at("seed"):
+        seed = convert(seed, Seed)
+    with faults.at():
+        chosen = _method(method, given(batch=batch, noise_std=noise_std))
+    faults.raise_any()
+    problem = Problem.checked(Domain(measure, 1), chosen, spending, seed, in_logs=True)
+    with faults.at("start"):
+        first = None if start is None else _inside(start, measure)
+        if first is not None and len(first) > problem.budget.most:
+            raise InputError(f"its {len(first)} points are more than the budget of {problem.budget.most}")
+    with faults.at("evaluations"):
+        known = None if evaluations is None else _evaluations(evaluations, problem)
+    faults.raise_any()
+    integrand = Integrand(log_likelihood, as_tuple(args), vectorized, workers)
+    return evidence_of(solve(integrand, problem, journal, known, first))
+
+
+def read_prior(prior: Any) -> Measure:
+    try:
+        return read_measure(None, () if prior is None else prior)
+    except InputError as error:
+        raise InputError(str(error).replace("measure must be", "expected")) from None
+
+
+@dataclass(frozen=True)
+class _Spending:
+    n: Count | None = None
+    tol: Positive | None = None
+    max_n: Count | None = None
+
+    def __post_init__(self) -> None:
+        if self.n is None and self.tol is None:
+            raise InputError("give the number of evaluations n, such as 50(d + 2), or a tolerance tol")
+        if self.n is not None and (self.tol, self.max_n) != (None, None):
+            raise InputError("n fixes the budget; with a tolerance, limit it by max_n instead")
+
+    @property
+    def for_the_integral(self) -> Spending:
+        """A relative error of 1 − exp(−tol) keeps the logarithm within tol on both sides."""
+        return Spending(self.n, None, self.tol and -math.expm1(-self.tol), self.max_n)
+
+
+def _method(entry: Entry | None, options: dict[str, Any]) -> Method:
+    options, faults = read_fields(EvidenceMethod, options), Faults()
+    with faults.at("method"):
+        method = build(METHODS, entry or ("basq" if options.get("batch", 1) > 1 else "vbmc"), ["label"])
+        if not isinstance(method, EvidenceMethod):
+            raise InputError(f"{method.name} does not estimate an evidence; use vbmc or basq")
+    faults.raise_any()
+    return replace(method, **options)
+
+
+def _inside(points: ArrayLike, measure: Measure) -> Array:
+    x = as_points(points, measure.dim, "the points")
+    standard = measure.standardise(x)
+    if outside := first_where(
+        ~np.isclose(measure.place(standard), x, rtol=1e-6, atol=1e-6 * measure.widths).all(axis=1)
+    ):
+        raise InputError(f"the prior has no mass at {node_name(x[outside])}")
+    return x
+
+
+def _evaluations(pair: Any, problem: Problem) -> Evaluations:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"expected a pair of nodes and values, got {brief(pair)}")
+    nodes = _inside(pair[0], problem.measure)
+    values = shaped_values(pair[1], nodes)
+    problem.for_method(values[None], Sites(nodes[None]))
+    problem.method.check_size(problem.measure, len(nodes))
+    return Evaluations(nodes, values)

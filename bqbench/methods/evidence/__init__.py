@@ -1,0 +1,88 @@
+"""Methods for a model's evidence: the integral of a likelihood under a prior."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from annotated_types import Ge, Le
+
+from bqbench.core.errors import InputError, UnavailableError
+from bqbench.core.registry import NonNegative
+from bqbench.core.seeds import Seeds
+from bqbench.measures.base import Measure
+from bqbench.methods.base import METHODS, Method, Run
+from bqbench.methods.stopping import Budget
+
+MOST_DIMENSIONS, MOST_NODES = 20, 2000
+Batch = Annotated[int, Ge(1), Le(256)]
+
+
+@dataclass(frozen=True)
+class EvidenceMethod(Method):
+    """They share a surrogate, and differ in how they choose nodes."""
+
+    batch: Batch = 1  # the number of nodes that are asked for at a time
+    noise_std: NonNegative = 0.0  # of the errors in the log-likelihood
+
+    recombines: ClassVar[bool]
+
+    def start(self, measure: Measure, seeds: Seeds, budget: Budget) -> Run:
+        from bqbench.methods.evidence.run import EvidenceRun
+        from bqbench.methods.evidence.selection import by_recombination, greedily
+
+        rule = by_recombination if self.recombines else greedily
+        return EvidenceRun(measure, seeds, budget, rule, self.batch, self.noise_std)
+
+    def check(self, measure: Measure) -> None:
+        is_finite = measure.limits is None or abs(measure.limits).max() < float("inf")
+        if measure.form not in ("uniform", "gaussian") or not is_finite:
+            raise UnavailableError(
+                f"{self.name} needs a prior or finite limits, and is not offered {measure.where}"
+            )
+        if measure.dim > MOST_DIMENSIONS:
+            raise UnavailableError(
+                f"{self.name} works in at most {MOST_DIMENSIONS} dimensions, not {measure.dim}"
+            )
+
+    def check_size(self, measure: Measure, n: int) -> None:
+        if n > MOST_NODES:
+            raise InputError(f"{self.name} takes at most {MOST_NODES:,} nodes, not {n:,}")
+
+    def default_max_n(self, measure: Measure) -> int:
+        return min(100 * (measure.dim + 2), MOST_NODES)
+
+    def trajectory(self, budgets: Sequence[int]) -> tuple[int, ...]:
+        return tuple(budgets)
+
+    def load(self) -> None:
+        import bqbench.methods.evidence.run  # noqa: F401
+
+    @property
+    def takes_logs(self) -> bool:
+        return True
+
+    @property
+    def takes_zeros(self) -> bool:
+        return True
+
+    @property
+    def has_a_design(self) -> bool:
+        return False
+
+
+@METHODS.register("vbmc")
+@dataclass(frozen=True)
+class Variational(EvidenceMethod):
+    """Variational Bayesian Monte Carlo, for the evidence of a likelihood. The default of `bq.evidence`."""
+
+    recombines = False
+
+
+@METHODS.register("basq")
+@dataclass(frozen=True)
+class Recombining(EvidenceMethod):
+    """The evidence of a likelihood, from batches of nodes that kernel recombination chooses."""
+
+    batch: Batch = 20
+
+    recombines = True

@@ -1,0 +1,31 @@
+"""The coordinates z in which a prior is N(0, I)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bqbench.core.arrays import Array
+from bqbench.measures.base import Measure
+
+_EDGE = 2.0**-53  # of a cube: its faces are at infinity, and a likelihood is often undefined on them
+_FARTHEST = 37.0  # the normal tail underflows beyond
+
+
+@dataclass(frozen=True)
+class Normalised:
+    measure: Measure
+
+    def standard(self, z: Array) -> Array:
+        """In the measure's own standard coordinates."""
+        if self.measure.is_bounded:
+            return self.measure.from_cube(np.clip(ndtr(z), _EDGE, 1 - _EDGE))
+        return np.clip(z, -_FARTHEST, _FARTHEST)
+
+    def normal(self, standard: Array) -> Array:
+        if self.measure.is_bounded:
+            return ndtri(np.clip(self.measure.to_cube(standard), _EDGE, 1 - _EDGE))
+        return standard
+
+    def place(self, z: Array) -> Array:
+        return self.measure.place(self.standard(z))

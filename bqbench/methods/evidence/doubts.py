@@ -1,0 +1,26 @@
+"""Reasons not to trust an estimate of the evidence."""
+
+import numpy as np
+
+from bqbench.methods.evidence.estimate import Estimate
+from bqbench.methods.evidence.importance import Sample
+from bqbench.methods.evidence.joint import Data
+from bqbench.methods.evidence.mixture import log_prior
+from bqbench.methods.evidence.stage import Stage
+
+WIDEST = 1.0  # a side of the 95% interval; beyond a factor of e in the evidence, it is no longer calibrated
+FEWEST_EFFECTIVE = 0.01  # of the importance samples
+LARGEST_MISFIT = 1.0  # at the best node, beyond the noise
+
+
+def unresolved(stage: Stage, sample: Sample, estimate: Estimate, data: Data) -> str:
+    """Why the surrogate has not resolved the posterior's mass, if it has not."""
+    best = np.argmax(data.values + log_prior(data.z))
+    misfit = data.values[best] - stage.joint.log_likelihood(data.z[[best]]).item()
+    if misfit > LARGEST_MISFIT + 4 * data.noise_std:
+        return "the surrogate cannot follow the best node, as at a spike or with unstated noise"
+    if sample.effective_size < FEWEST_EFFECTIVE * len(sample.z):
+        return "the mixture does not follow the surrogate"
+    if not max(estimate.offset(0.975), -estimate.offset(0.025)) <= WIDEST:
+        return "the surrogate is too unsure, or has changed too much of late"
+    return ""
