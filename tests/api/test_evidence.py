@@ -56,9 +56,10 @@ def test_values_far_beyond_what_exp_can_hold():
     assert_right(bq.evidence(lambda x: peak(x) - 1e5, PRIOR, n=50), TRUTH - 1e5)
 
 
-def test_a_likelihood_that_is_zero_in_half_of_its_peak():
+@pytest.mark.parametrize("zero", [-np.inf, -1e300])
+def test_a_likelihood_that_is_zero_in_half_of_its_peak(zero):
     edge = CENTRE[1] / (1 + WIDTHS[1] ** 2)
-    result = bq.evidence(lambda x: np.where(x[:, 1] > edge, peak(x), -np.inf), PRIOR, n=100, batch=10)
+    result = bq.evidence(lambda x: np.where(x[:, 1] > edge, peak(x), zero), PRIOR, n=100, batch=10)
     assert_right(result, TRUTH - np.log(2))
     assert np.mean(result.sample(500)[:, 1] > edge) > 0.97
 
@@ -91,6 +92,7 @@ def test_a_tolerance_is_met_or_said_not_to_be():
     [
         (peak, 5, "not found"),
         (lambda x: np.full(len(x), -np.inf), 30, "positive at 0 of 30"),
+        (lambda x: np.logaddexp(0, 1e6 * (peak(x) - peak(CENTRE)) + 50), 30, "the same at every node"),
         (lambda x: 1e6 * peak(x), 14, "not resolved"),
     ],
 )

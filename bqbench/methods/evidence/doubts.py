@@ -10,11 +10,14 @@ from bqbench.methods.evidence.stage import Stage
 
 WIDEST = 1.0  # a side of the 95% interval; beyond a factor of e in the evidence, it is no longer calibrated
 FEWEST_EFFECTIVE = 0.01  # of the importance samples
+FLAT = 1e-3
 LARGEST_MISFIT = 1.0  # at the best node, beyond the noise
 
 
 def unresolved(stage: Stage, sample: Sample, estimate: Estimate, data: Data) -> str:
     """Why the surrogate has not resolved the posterior's mass, if it has not."""
+    if np.isfinite(data.values).all() and np.ptp(data.values) < FLAT:
+        return "the likelihood is the same at every node, so a peak may lie unseen between them"
     best = np.argmax(data.values + log_prior(data.z))
     misfit = data.values[best] - stage.joint.log_likelihood(data.z[[best]]).item()
     if misfit > LARGEST_MISFIT + 4 * data.noise_std:

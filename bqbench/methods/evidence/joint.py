@@ -13,6 +13,7 @@ from bqbench.methods.evidence.process import Expectations, Frame, Regression
 from bqbench.methods.evidence.support import classifier
 
 SURPRISE = 3.0  # a node is taken to be at most so many times as deep as the last surrogate expected
+FLOOR_DEPTH = 100.0  # below the best value, at the least
 CLIPPED_ERROR = 0.2  # of such a node, relative to its depth
 FRESH_STARTS_UP_TO = 120  # nodes; with more, a search from the usual hyperparameters costs more than it finds
 
@@ -21,6 +22,14 @@ class Data(NamedTuple):
     z: Array
     values: Array  # of the log-likelihood, which may be −∞
     noise_std: float
+
+    def without_floor(self) -> "Data":
+        """Programs often return one very low number, such as −1e300, where they mean −∞."""
+        finite = self.values[np.isfinite(self.values)]
+        floor = finite.min(initial=np.inf)
+        if np.sum(finite == floor) < 2 or floor > finite.max() - FLOOR_DEPTH:
+            return self
+        return self._replace(values=np.where(self.values == floor, -np.inf, self.values))
 
 
 def mass_depth(dim: int) -> float:
@@ -108,9 +117,7 @@ class LogJoint:
     def expectations(self, mixture: GaussianMixture) -> Expectations:
         """Of `mean`."""
         means, roots = mixture.means, mixture.roots
-        of_gp = self.regression.expectations(
-            self.frame.whiten(means), self.frame.inverse @ roots
-        )
+        of_gp = self.regression.expectations(self.frame.whiten(means), self.frame.inverse @ roots)
         squares = roots.mT @ roots
         return Expectations(
             of_gp.value + log_prior(means) - np.linalg.trace(squares) / 2,

@@ -119,7 +119,7 @@ class EvidenceRun:
 
     @property
     def _can_fit(self) -> bool:
-        return bool(np.isfinite(self._observed.values).sum() >= fewest_values(self._prior.measure.dim))
+        return bool(np.isfinite(self._data.values).sum() >= fewest_values(self._prior.measure.dim))
 
     @property
     def _earlier(self) -> Estimate | None:
@@ -129,7 +129,8 @@ class EvidenceRun:
 
     @cached_property
     def _data(self) -> Data:
-        return Data(self._prior.normal(self._observed.sites.x[0]), self._observed.values[0], self._noise_std)
+        z = self._prior.normal(self._observed.sites.x[0])
+        return Data(z, self._observed.values[0], self._noise_std).without_floor()
 
     @cached_property
     def _stage(self) -> Stage:
