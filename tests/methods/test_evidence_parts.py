@@ -6,7 +6,7 @@ from scipy import integrate, optimize, special, stats
 
 from bqbench.families.evidence import SHAPES, ModelEvidence
 from bqbench.methods.evidence import hyperparameters, selection
-from bqbench.methods.evidence.mixture import GaussianMixture
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 from bqbench.methods.evidence.process import SHARPNESS, Bells, Regression, Trend
 from bqbench.methods.evidence.support import classifier
 

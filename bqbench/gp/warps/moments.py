@@ -11,7 +11,9 @@ from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.gp.posterior import Functionals, Posterior
 from bqbench.gp.warps.base import Latent, PosteriorOfF, Warp
-from bqbench.gp.warps.rules import finer_rules
+from bqbench.gp.warps.rules import finer_rules, narrow_peak
+from bqbench.gp.warps.peaks import unresolved_peak
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 
 if TYPE_CHECKING:
     from bqbench.gp.options import Inference, Model
@@ -67,7 +69,7 @@ class NonlinearWarp(Warp):
             raise UnavailableError("a warp's moments need a Gaussian g, and fit: marginal makes it a t")
 
     def of_f(self, posterior: Posterior, latent: Latent, wanted: Mask) -> PosteriorOfF:
-        return WarpedPosterior(posterior, self, latent.offset, wanted)
+        return WarpedPosterior(posterior, self, latent, wanted)
 
 
 class Moments(NamedTuple):
@@ -77,14 +79,15 @@ class Moments(NamedTuple):
 
 
 class WarpedPosterior:
-    def __init__(self, of_g: Posterior, warp: NonlinearWarp, offset: Array, wanted: Mask) -> None:
-        self._of_g, self._warp, self._offset, self._wanted = of_g, warp, offset, wanted
+    def __init__(self, of_g: Posterior, warp: NonlinearWarp, latent: Latent, wanted: Mask) -> None:
+        self._of_g, self._warp, self._wanted = of_g, warp, wanted
+        self._g, self._offset = latent.g, latent.offset
 
     @cached_property
     def _each(self) -> list[Moments]:
         with np.errstate(over="ignore", invalid="ignore"):  # exp can overflow; that is reported below
             return [
-                _WarpedProcess(self._of_g.single(index), self._warp, self._offset[index]).moments()
+                _WarpedProcess(self._of_g.single(index), self._warp, self._offset[index], self._g[index]).moments()
                 if wanted
                 else Moments(0, 0)
                 for index, wanted in enumerate(self._wanted)
@@ -113,8 +116,10 @@ class WarpedPosterior:
 class _WarpedProcess:
     """Of one integrand."""
 
-    def __init__(self, of_g: Posterior, warp: NonlinearWarp, offset: Array) -> None:
+    def __init__(self, of_g: Posterior, warp: NonlinearWarp, offset: Array, g: Array) -> None:
         self.of_g, self.warp, self.offset, self.exact = of_g, warp, offset, warp.closed_form(of_g)
+        self.nodes, self.measure = of_g.likelihood.sites.x[0], of_g.likelihood.covariance.measure
+        self.values = warp.mean(offset, Marginal(g, np.zeros(len(g))))
 
     def moments(self) -> Moments:
         variance, slack = self.exact.variance() if self.exact else (0.0, np.inf)
@@ -137,7 +142,15 @@ class _WarpedProcess:
             if slack > variance + error * error
             else ""
         )
-        return Moments(mean, variance + error * error, unsettled)
+        variance += error * error
+        return Moments(mean, variance, unsettled or unresolved_peak(self.values, self.measure.dim, mean, variance))
+
+    @cached_property
+    def _peak(self) -> GaussianMixture | None:
+        def f(points: Array) -> Array:
+            return self.warp.mean(self.offset, self._at(points)[1])
+
+        return narrow_peak(f, self.nodes[self.values.argmax()], self.measure)
 
     def _refined(
         self,
@@ -146,8 +159,7 @@ class _WarpedProcess:
         allowed: Callable[[float], float],
     ) -> tuple[float, float]:
         """The value from ever finer rules, and its last change."""
-        likelihood = self.of_g.likelihood
-        rules = finer_rules(likelihood.sites.x[0], likelihood.covariance.measure, sizes)
+        rules = finer_rules(self.nodes, self.measure, sizes, self._peak)
         value, change = apply(*next(rules)), np.inf
         for rule in rules:
             previous, value = value, apply(*rule)

@@ -1,6 +1,6 @@
 """Rules for integrating a surrogate numerically."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.special import roots_legendre
@@ -9,14 +9,54 @@ from bqbench.core.arrays import Array
 from bqbench.designs.grids import tensor_product
 from bqbench.designs.scattered import Sobol
 from bqbench.measures.base import Measure
+from bqbench.measures.box import Box
+from bqbench.measures.normalised import Normalised
+from bqbench.numerics.gaussian_mixture import GaussianMixture, log_prior
 
 GAUSSIAN_REACH = 7.0  # standard deviations; what lies beyond is left out
+NARROW = 0.02  # of the measure's volume: a peak that fills less gets points of its own
 _MOST_PANELS = 128
+_SEARCH_SIZE, _SEARCH_STEPS = 2**10, 6
 
 
-def finer_rules(nodes: Array, measure: Measure, sizes: tuple[int, ...]) -> Iterator[tuple[Array, Array]]:
-    """Points and weights of about those sizes: Gauss panels between the nodes, or in 3-D and up Sobol'."""
+def narrow_peak(f: Callable[[Array], Array], best_node: Array, measure: Measure) -> GaussianMixture | None:
+    """A Gaussian with the moments of f times the measure, if that is narrow. Panels serve on a line."""
+    dim, normal = measure.dim, Normalised(measure)
+    if dim == 1:
+        return None
+    widths = np.array([1, 0.3, 0.1, 0.03, 0.01])
+    centres = np.outer(widths < 1, normal.normal(best_node))
+    proposal = start = GaussianMixture(np.full(5, 0.2), centres, widths[:, None, None] * np.eye(dim))
+    for _ in range(_SEARCH_STEPS):
+        z, weights = _importance_rule(proposal, _SEARCH_SIZE)
+        weights = weights * f(normal.standard(z))
+        if not 0 < weights.sum() < np.inf or np.count_nonzero(weights > 0) < 20 * dim:
+            return None
+        weights = np.maximum(weights / weights.max(), 0)
+        while weights.sum() ** 2 < 5 * dim * (weights @ weights):  # too few points for a covariance
+            weights = weights**0.7
+        root = np.linalg.cholesky(np.cov(z.T, aweights=weights)).astype(float)
+        peak = GaussianMixture.single(np.average(z, axis=0, weights=weights), root)
+        proposal = start.with_(peak.widened(1.3), 0.7)
+    return peak if np.diag(root).prod() < NARROW else None
+
+
+def _importance_rule(proposal: GaussianMixture, size: int) -> tuple[Array, Array]:
+    """For the measure N(0, I)."""
+    z = proposal.from_cube(Sobol(scramble=True).nodes(size, Box([(0, 1)] * (len(proposal.mean) + 1)), 0))
+    return z, np.exp(log_prior(z) - proposal.log_density(z)) / size
+
+
+def finer_rules(
+    nodes: Array, measure: Measure, sizes: tuple[int, ...], peak: GaussianMixture | None
+) -> Iterator[tuple[Array, Array]]:
+    """Points and weights of about those sizes: about a peak, or between the nodes, or in 3-D and up Sobol'."""
     for size in sizes:
+        if peak:
+            whole = GaussianMixture.single(np.zeros(measure.dim), np.eye(measure.dim))
+            z, weights = _importance_rule(peak.widened(1.2).with_(peak.widened(2.5), 1 / 3).with_(whole, 1 / 4), size)
+            yield Normalised(measure).standard(z), weights
+            continue
         if measure.dim > 2:
             yield Sobol(scramble=True).nodes(size, measure, 0), np.full(size, 1 / size)
             continue

@@ -5,7 +5,7 @@ import numpy as np
 from bqbench.methods.evidence.estimate import Estimate
 from bqbench.methods.evidence.importance import Sample
 from bqbench.methods.evidence.joint import Data
-from bqbench.methods.evidence.mixture import log_prior
+from bqbench.numerics.gaussian_mixture import log_prior
 from bqbench.methods.evidence.stage import Stage
 
 WIDEST = 1.0  # a side of the 95% interval; beyond a factor of e in the evidence, it is no longer calibrated

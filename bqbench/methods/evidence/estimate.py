@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri, stdtrit
 from bqbench.core.arrays import Array
 from bqbench.gp.belief import Belief, tails_of
 from bqbench.methods.evidence.importance import Sample, thinned
-from bqbench.methods.evidence.mixture import log_sum
+from bqbench.numerics.gaussian_mixture import log_sum
 
 DOF = 5.0  # the errors have heavier tails than the surrogate's own Gaussian ones
 POINTS, DRAWS = 400, 1000

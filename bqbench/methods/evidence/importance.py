@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.methods.evidence.joint import LogJoint, trusted_deviation
-from bqbench.methods.evidence.mixture import GaussianMixture, log_sum, shares
+from bqbench.numerics.gaussian_mixture import GaussianMixture, log_sum, shares
 
 DISCOUNT = 3.0  # standard deviations
 REPLICATES = 8  # independent parts of a sample, whose spread is its error

@@ -8,7 +8,7 @@ from scipy.special import chdtri, log_ndtr
 
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence.hyperparameters import Hyperparameters, Training, fitted
-from bqbench.methods.evidence.mixture import GaussianMixture, log_prior
+from bqbench.numerics.gaussian_mixture import GaussianMixture, log_prior
 from bqbench.methods.evidence.process import Expectations, Frame, Regression
 from bqbench.methods.evidence.support import classifier
 

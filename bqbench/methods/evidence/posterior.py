@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bqbench.core.arrays import Array
-from bqbench.methods.evidence.coordinates import Normalised
+from bqbench.measures.normalised import Normalised
 from bqbench.methods.evidence.estimate import Estimate
 from bqbench.methods.evidence.importance import Sample, with_tails
 from bqbench.methods.evidence.joint import LogJoint
-from bqbench.methods.evidence.mixture import GaussianMixture
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 
 POOL, DRAWS_FROM_A_POOL = 2**14, 2**10  # so that few points are drawn twice
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from bqbench.core.arrays import Array
-from bqbench.methods.evidence.mixture import GaussianMixture
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 
 SHARPNESS = np.array([1.0, 9.0])  # of the kernel's two terms: the second has a third of the length-scale
 JITTER = 1e-12  # relative to the kernel's variance

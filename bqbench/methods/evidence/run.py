@@ -12,12 +12,12 @@ from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief, Diagnostics
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Predictor
-from bqbench.methods.evidence.coordinates import Normalised
+from bqbench.measures.normalised import Normalised
 from bqbench.methods.evidence.doubts import unresolved
 from bqbench.methods.evidence.estimate import Estimate, scales
 from bqbench.methods.evidence.importance import Sample, with_tails
 from bqbench.methods.evidence.joint import Data
-from bqbench.methods.evidence.mixture import log_sum
+from bqbench.numerics.gaussian_mixture import log_sum
 from bqbench.methods.evidence.opening import fewest_values, opening_nodes
 from bqbench.methods.evidence.posterior import Posterior
 from bqbench.methods.evidence.scout import Scout

@@ -7,7 +7,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence.importance import Sample, with_tails
 from bqbench.methods.evidence.joint import Data, LogJoint, mass_depth
-from bqbench.methods.evidence.mixture import GaussianMixture
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 from bqbench.methods.evidence.process import Frame
 from bqbench.methods.evidence.variational import fitted_mixture
 

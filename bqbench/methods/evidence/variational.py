@@ -8,7 +8,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence.importance import DISCOUNT
 from bqbench.methods.evidence.joint import LogJoint, trusted_deviation
-from bqbench.methods.evidence.mixture import GaussianMixture, shares
+from bqbench.numerics.gaussian_mixture import GaussianMixture, shares
 
 MOST_COMPONENTS = 14
 NEW_COMPONENTS = 2  # in one fit
