@@ -202,6 +202,8 @@ TUNING = {
     "far modes": lumps(2, 0.6),
     "funnel": funnel,
     "scales": scales,
+    "steep": separable(lambda t: -np.cosh(np.clip(t, -600, 600))),
+    "noisy decay": noisy("decay", 1.0),
 }
 REPORTED = {
     "logistic regression": logistic,

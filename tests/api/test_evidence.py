@@ -3,7 +3,7 @@ import pickle
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import bqbench as bq
 from bqbench.families.evidence import ModelEvidence
@@ -62,6 +62,13 @@ def test_a_likelihood_that_is_zero_in_half_of_its_peak(zero):
     result = bq.evidence(lambda x: np.where(x[:, 1] > edge, peak(x), zero), PRIOR, n=100, batch=10)
     assert_right(result, TRUTH - np.log(2))
     assert np.mean(result.sample(500)[:, 1] > edge) > 0.97
+
+
+def test_walls_that_rise_exponentially():
+    truth = 2 * np.log(
+        integrate.quad(lambda x: np.exp(-np.cosh(30 * (x - 0.5))) * stats.norm.pdf(x), 0, 1)[0]
+    )
+    assert_right(bq.evidence(lambda x: -np.cosh(30 * (x - 0.5)).sum(axis=1), PRIOR, n=150, batch=10), truth)
 
 
 def test_stated_noise_is_averaged_out():

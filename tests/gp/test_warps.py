@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 import bqbench as bq
+from bqbench.families.evidence import ModelEvidence
 from bqbench.families.peaks import PeakedLikelihood
 from bqbench.gp.warps import wsabi
 from bqbench.kernels.stationary import Matern32, SquareExponential
@@ -167,6 +168,30 @@ def test_the_evidence_of_a_peaked_likelihood():
         points=member[:, 0],
     )[0]
     assert family.integral(member) == pytest.approx(expected, rel=1e-9)
+
+
+def narrow_likelihood(dim):
+    family = ModelEvidence("narrow", dim)
+    return family.member(0, 0), family.measure
+
+
+@pytest.mark.parametrize("dim", [2, 4])
+def test_a_narrow_surrogate_is_integrated_where_its_mass_is(dim):
+    likelihood, prior = narrow_likelihood(dim)
+    kernel, sampler = {"name": "se", "warp": "exp"}, {"name": "sobol", "scramble": True}
+    result = bq.integrate(
+        likelihood.log, measure=prior, n=64, kernel=kernel, sampler=sampler, log_values=True
+    )
+    assert (result.log_mean, result.message) == (pytest.approx(likelihood.log_evidence(), abs=1e-3), "")
+
+
+def test_a_peak_that_the_nodes_miss_is_reported():
+    likelihood, prior = narrow_likelihood(4)
+    result = bq.integrate(
+        lambda x: np.exp(likelihood.log(x)), measure=prior, n=30, kernel={"name": "se", "warp": "square"}
+    )
+    assert abs(result.log_mean - likelihood.log_evidence()) > 1
+    assert "not resolved" in result.message
 
 
 def test_equal_values_under_exp_are_flagged():

@@ -6,9 +6,9 @@ from scipy import integrate, optimize, special, stats
 
 from bqbench.families.evidence import SHAPES, ModelEvidence
 from bqbench.methods.evidence import hyperparameters, selection
-from bqbench.numerics.gaussian_mixture import GaussianMixture
 from bqbench.methods.evidence.process import SHARPNESS, Bells, Regression, Trend
 from bqbench.methods.evidence.support import classifier
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.gp.posterior import Functionals, Posterior
 from bqbench.gp.warps.base import Latent, PosteriorOfF, Warp
-from bqbench.gp.warps.rules import finer_rules, narrow_peak
 from bqbench.gp.warps.peaks import unresolved_peak
+from bqbench.gp.warps.rules import finer_rules, narrow_peak
 from bqbench.numerics.gaussian_mixture import GaussianMixture
 
 if TYPE_CHECKING:
@@ -87,7 +87,9 @@ class WarpedPosterior:
     def _each(self) -> list[Moments]:
         with np.errstate(over="ignore", invalid="ignore"):  # exp can overflow; that is reported below
             return [
-                _WarpedProcess(self._of_g.single(index), self._warp, self._offset[index], self._g[index]).moments()
+                _WarpedProcess(
+                    self._of_g.single(index), self._warp, self._offset[index], self._g[index]
+                ).moments()
                 if wanted
                 else Moments(0, 0)
                 for index, wanted in enumerate(self._wanted)
@@ -143,7 +145,9 @@ class _WarpedProcess:
             else ""
         )
         variance += error * error
-        return Moments(mean, variance, unsettled or unresolved_peak(self.values, self.measure.dim, mean, variance))
+        return Moments(
+            mean, variance, unsettled or unresolved_peak(self.values, self.measure.dim, mean, variance)
+        )
 
     @cached_property
     def _peak(self) -> GaussianMixture | None:

@@ -50,11 +50,13 @@ def _importance_rule(proposal: GaussianMixture, size: int) -> tuple[Array, Array
 def finer_rules(
     nodes: Array, measure: Measure, sizes: tuple[int, ...], peak: GaussianMixture | None
 ) -> Iterator[tuple[Array, Array]]:
-    """Points and weights of about those sizes: about a peak, or between the nodes, or in 3-D and up Sobol'."""
+    """Points and weights of about those sizes: about a peak, between the nodes, or in 3-D and up Sobol'."""
     for size in sizes:
         if peak:
             whole = GaussianMixture.single(np.zeros(measure.dim), np.eye(measure.dim))
-            z, weights = _importance_rule(peak.widened(1.2).with_(peak.widened(2.5), 1 / 3).with_(whole, 1 / 4), size)
+            z, weights = _importance_rule(
+                peak.widened(1.2).with_(peak.widened(2.5), 1 / 3).with_(whole, 1 / 4), size
+            )
             yield Normalised(measure).standard(z), weights
             continue
         if measure.dim > 2:

@@ -5,8 +5,8 @@ import numpy as np
 from bqbench.methods.evidence.estimate import Estimate
 from bqbench.methods.evidence.importance import Sample
 from bqbench.methods.evidence.joint import Data
-from bqbench.numerics.gaussian_mixture import log_prior
 from bqbench.methods.evidence.stage import Stage
+from bqbench.numerics.gaussian_mixture import log_prior
 
 WIDEST = 1.0  # a side of the 95% interval; beyond a factor of e in the evidence, it is no longer calibrated
 FEWEST_EFFECTIVE = 0.01  # of the importance samples

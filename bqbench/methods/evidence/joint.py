@@ -8,9 +8,9 @@ from scipy.special import chdtri, log_ndtr
 
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence.hyperparameters import Hyperparameters, Training, fitted
-from bqbench.numerics.gaussian_mixture import GaussianMixture, log_prior
 from bqbench.methods.evidence.process import Expectations, Frame, Regression
 from bqbench.methods.evidence.support import classifier
+from bqbench.numerics.gaussian_mixture import GaussianMixture, log_prior
 
 SURPRISE = 3.0  # a node is taken to be at most so many times as deep as the last surrogate expected
 FLOOR_DEPTH = 100.0  # below the best value, at the least

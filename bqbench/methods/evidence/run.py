@@ -11,20 +11,20 @@ from bqbench.core.seeds import Seeds, derive_seed
 from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief, Diagnostics
 from bqbench.measures.base import Measure
-from bqbench.methods.base import Predictor
 from bqbench.measures.normalised import Normalised
+from bqbench.methods.base import Predictor
 from bqbench.methods.evidence.doubts import unresolved
 from bqbench.methods.evidence.estimate import Estimate, scales
 from bqbench.methods.evidence.importance import Sample, with_tails
 from bqbench.methods.evidence.joint import Data
-from bqbench.numerics.gaussian_mixture import log_sum
 from bqbench.methods.evidence.opening import fewest_values, opening_nodes
 from bqbench.methods.evidence.posterior import Posterior
 from bqbench.methods.evidence.scout import Scout
 from bqbench.methods.evidence.selection import Rule, candidates
-from bqbench.methods.evidence.stage import FASTEST, Stage
+from bqbench.methods.evidence.stage import Stage
 from bqbench.methods.observations import Observations
 from bqbench.methods.stopping import Budget, Tolerance, Verdict
+from bqbench.numerics.gaussian_mixture import log_sum
 
 GROWTH = 0.08  # of the number of nodes, in one round
 EARLIER = 0.87  # an estimate is compared with the last that had at most this share of its nodes
@@ -71,7 +71,12 @@ class EvidenceRun:
         n = self._observed.sites.n
         if n + self._observed.failed.n < self._most:
             # The conclusion is dear, so it is drawn only after a round whose rough estimate would do.
-            if len(self._planned) or not self._can_fit or not self._earlier or self._stage.joint.power < 1:
+            if (
+                len(self._planned)
+                or not self._can_fit
+                or not self._earlier
+                or not self._stage.tempering.is_over
+            ):
                 return Verdict(False)
             if not tolerance.verdict(n, self._with_drift(self._rough).belief()).converged:
                 return Verdict(False)
@@ -102,7 +107,7 @@ class EvidenceRun:
         if not self._can_fit:
             self._drawn += count
             return opening_nodes(self._data, self._drawn - count, count, self._seed)
-        if self._stage.joint.power == 1:
+        if self._stage.tempering.is_over:
             self._history.append(self._rough)
         before, rng = self._last, self._rng("nodes")
         self._last = stage = self._stage
@@ -139,7 +144,7 @@ class EvidenceRun:
         steps = round((self._observed.sites.n - seen) / (1.5 * self._round_size(seen)))
         stage, last = Stage.after(self._last, self._data, rng), self._last
         for _ in range(min(steps, MOST_STAGES_AT_ONCE) - 1):
-            if last and last.joint.power == 1:
+            if last and last.tempering.is_over:
                 break
             stage, last = Stage.after(stage, self._data, rng), stage
         return stage
@@ -163,13 +168,15 @@ class EvidenceRun:
         if not self._can_fit:
             return self._without_a_surrogate()
         stage, rng = self._stage, self._rng("conclusion")
-        while stage.joint.power < 1:
-            stage = Stage.after(stage, self._data, rng, min(FASTEST * stage.joint.power, 1))
+        while not stage.tempering.is_over:
+            stage = Stage.after(stage, self._data, rng, hurry=True)
         sample = Sample.draw(stage.joint, with_tails(stage.mixture), FINAL_SAMPLE_SIZE, rng)
         estimate = self._with_drift(self._estimate(stage, sample))
         if self._earlier is None:
             cause = (
-                "the search for it has not ended" if self._stage.joint.power < 1 else "it was only just found"
+                "the search for it has not ended"
+                if not self._stage.tempering.is_over
+                else "it was only just found"
             )
         else:
             cause = unresolved(stage, sample, estimate, self._data)

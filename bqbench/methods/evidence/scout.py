@@ -24,7 +24,7 @@ class Scout:
 
     @staticmethod
     def is_due(main: Stage) -> bool:
-        return main.joint.power == 1 and main.doubt * main.inflation < RESOLVED
+        return main.tempering.is_over and main.doubt * main.inflation < RESOLVED
 
     def take_note(self, main: Stage, data: Data) -> None:
         """Of the nodes that are new to it. It is best if `main` has not seen them either."""
@@ -37,7 +37,7 @@ class Scout:
     def nodes(
         self, main: Stage, data: Data, count: int, rng: np.random.Generator, choose: Callable[[Stage], Array]
     ) -> Array:
-        if sum(stage.joint.power == 1 for stage in self._stage) >= 2:  # it has reached a top
+        if sum(stage.tempering.is_over for stage in self._stage) >= 2:  # it has reached a top
             self._leads, self._stage = [], []
         leads, dim = Data(data.z[self._leads], data.values[self._leads], data.noise_std), data.z.shape[1]
         if len(self._leads) >= fewest_values(dim):

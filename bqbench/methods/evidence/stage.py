@@ -7,20 +7,18 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence.importance import Sample, with_tails
 from bqbench.methods.evidence.joint import Data, LogJoint, mass_depth
-from bqbench.numerics.gaussian_mixture import GaussianMixture
 from bqbench.methods.evidence.process import Frame
+from bqbench.methods.evidence.tempering import Tempering
 from bqbench.methods.evidence.variational import fitted_mixture
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 
 SAMPLE_SIZE = 2**11
-SLOWEST, FASTEST = 1.6, 10.0  # growth of the likelihood's power from one stage to the next
-TRUSTED_ERROR = 0.7  # of the surrogate, in the log density: the power grows as far as keeps it there
 
 
 @dataclass(frozen=True)
 class Stage:
-    """The likelihood is first raised to a small power, so that the nodes close in from all sides."""
-
     n: int
+    tempering: Tempering
     joint: LogJoint
     mixture: GaussianMixture
     sample: Sample
@@ -28,17 +26,22 @@ class Stage:
 
     @classmethod
     def after(
-        cls, last: "Stage | None", data: Data, rng: np.random.Generator, power: float | None = None
+        cls, last: "Stage | None", data: Data, rng: np.random.Generator, hurry: bool = False
     ) -> "Stage":
-        dim = data.z.shape[1]
-        start = last.mixture if last else GaussianMixture.single(np.zeros(dim), np.eye(dim))
-        errors, surprises = last._foresight(data) if last else (np.empty(0), np.empty(0))
-        if power is None:
-            power = min(_next_power(last, errors, data), 1)
-        joint = LogJoint.fit(data, power, Frame.of(start), last.joint if last else None)
+        """In a hurry, the tempering is lifted as fast as it can be."""
+        if last is None:
+            tempering, surprises, before = Tempering.first(data), np.empty(0), None
+            start = GaussianMixture.single(np.zeros(data.z.shape[1]), np.eye(data.z.shape[1]))
+        else:
+            errors, new = last._foresight(last.tempering.applied(data))
+            error = max(last.doubt, 1.5 * float(np.median(np.abs(errors))) if len(errors) else 0)
+            tempering, start = last.tempering.following(data, 0 if hurry else error), last.mixture
+            surprises = np.append(last.surprises, new)
+            before = last.joint if tempering.is_compressed == last.tempering.is_compressed else None
+        joint = LogJoint.fit(tempering.applied(data), tempering.power, Frame.of(start), before)
         mixture = fitted_mixture(joint, start, data.z[np.isfinite(data.values)], rng)
         sample = Sample.draw(joint, with_tails(mixture), SAMPLE_SIZE, rng)
-        return cls(len(data.z), joint, mixture, sample, np.append(last.surprises if last else [], surprises))
+        return cls(len(data.z), tempering, joint, mixture, sample, surprises)
 
     @property
     def doubt(self) -> float:
@@ -63,14 +66,3 @@ class Stage:
         spread = np.sqrt(joint.deviation(z) ** 2 + noise + joint.hyperparameters.noise_at(depth))
         errors = np.maximum(errors, -mass_depth(z.shape[1]))  # any lower value is as good as 0
         return errors[depth < 1], (errors / spread)[depth < 1]
-
-
-def _next_power(last: Stage | None, errors: Array, data: Data) -> float:
-    values, dim = np.sort(data.values[np.isfinite(data.values)])[::-1], data.z.shape[1]
-    gap = values[0] - values[min(len(values) // 2, 4 * (dim + 1))]
-    enough_within_reach = mass_depth(dim) / 2 / gap if gap > 0 else 1.0
-    if last is None:
-        return float(enough_within_reach)
-    error = max(last.doubt, float(np.sqrt(np.mean(errors**2))) if len(errors) else 0, 1e-9)
-    growth = np.clip(TRUSTED_ERROR / error, SLOWEST, FASTEST)
-    return float(max(last.joint.power * growth, min(enough_within_reach, FASTEST * last.joint.power)))
