@@ -42,6 +42,7 @@ nav:
       - how-to/integrate-a-function.md
       - how-to/integrate-a-simulator.md
       - how-to/integrate-a-table.md
+      - how-to/compare-models.md
       - how-to/choose-a-model.md
       - how-to/run-a-study.md
       - how-to/read-results.md
@@ -68,6 +69,7 @@ nav:
       - findings/adaptive-line.md
       - findings/adaptive-several-dimensions.md
       - findings/measured-data.md
+      - findings/evidence.md
       - findings/presets.md
       - findings/benchmarks.md
       - findings/methods.md

@@ -20,9 +20,10 @@ with tempfile.TemporaryDirectory() as scratch:
             "resume": run,
             "scores": ("scores", out),
             "plot": ("plot", out),
+            "claims": ("claims", out),
         }.items():
             usage[step, count] = measure("-m", "bqbench", *command)
-    for step in ("run", "resume", "scores", "plot"):
+    for step in ("run", "resume", "scores", "plot", "claims"):
         small, large = usage[step, 50], usage[step, 500]
         print(
             f"{step}: {large.wall / small.wall:.1f} times as long\n    100,000: {small}\n  1,000,000: {large}"

@@ -174,6 +174,29 @@ def warped():
     return error_and_coverage("warped", "n == 40 and inference == 'ml'", ["family", "sampler"], "kernel")
 
 
+def evidence():
+    runs = study("evidence").runs.query("kernel != 'monte_carlo'")
+    runs = runs.assign(
+        d=runs["family"].astype(str).str.partition("d")[0],
+        error=np.log(runs["mean"] / runs["truth"]).abs(),
+        half=np.log(runs["upper"] / runs["lower"]) / 2,
+        covered=runs["truth"].between(runs["lower"], runs["upper"]),
+    )
+    groups = runs.groupby(["d", "n", "kernel"], sort=False, observed=True)
+    columns = {
+        "Error under 0.1": groups["error"].agg(lambda errors: f"{(errors < 0.1).sum()} of {len(errors)}"),
+        "Median error": groups["error"].median().map("{:.4f}".format),
+        "Median half-width": groups["half"].median().map("{:.3f}".format),
+        "Covered": groups["covered"].sum(),
+        "With a message": groups["status"].agg(lambda statuses: (statuses != "ok").sum()),
+    }
+    return pd.DataFrame(columns).rename_axis(["d", "Evaluations", "Method"]).sort_index(key=_as_numbers)
+
+
+def _as_numbers(level):
+    return level if level.name == "Method" else level.astype(int)
+
+
 def reliability():
     runs = study("reliability").runs
     met = runs["rel_error"] <= runs["tolerance"]
@@ -242,6 +265,7 @@ TABLES = {
         few_nodes,
         structure,
         warped,
+        evidence,
         reliability,
         coverage,
         curves,

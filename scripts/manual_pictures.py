@@ -65,8 +65,15 @@ def draw_with_commands(folder):
     bqbench("integrate", ROOT / "examples/data.csv", "--plot", PICTURES / "flow.png")
 
 
+def draw_posterior():
+    page, names = (ROOT / "docs/how-to/compare-models.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"(?s)```python\n(.*?)```", page)[1], names)
+    names["curved"].plot(["level", "rate"]).savefig(PICTURES / "posterior.png", dpi=110)
+
+
 if __name__ == "__main__":
     with rc_context(STYLE):
         draw_idea()
+    draw_posterior()
     with TemporaryDirectory() as scratch:
         draw_with_commands(Path(scratch))
