@@ -97,8 +97,10 @@ def evidence(
 
 
 def read_prior(prior: Any) -> Measure:
+    if prior is None:
+        raise InputError("an evidence needs one, such as bq.Gaussian(0) or a SciPy distribution")
     try:
-        return read_measure(None, () if prior is None else prior)
+        return read_measure(None, prior)
     except InputError as error:
         raise InputError(str(error).replace("measure must be", "expected")) from None
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Mask
 from bqbench.measures.base import Measure
 
 _EDGE = 2.0**-53  # of a cube: its faces are at infinity, and a likelihood is often undefined on them
@@ -29,3 +29,7 @@ class Normalised:
 
     def place(self, z: Array) -> Array:
         return self.measure.place(self.standard(z))
+
+    def reaches(self, z: Array) -> Mask:
+        """Whether the points have places of their own. Far in a tail, a quantile function stops moving."""
+        return np.all(np.abs(self.normal(self.measure.standardise(self.place(z))) - z) < 0.01, axis=1)

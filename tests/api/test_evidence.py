@@ -64,6 +64,29 @@ def test_a_likelihood_that_is_zero_in_half_of_its_peak(zero):
     assert np.mean(result.sample(500)[:, 1] > edge) > 0.97
 
 
+def test_a_likelihood_that_rises_up_to_where_it_ends():
+    """The upper limit of a uniform distribution, from 30 draws of which the largest is 2."""
+    prior = stats.expon(scale=5)
+    result = bq.evidence(lambda x: np.where(x[:, 0] >= 2, -30 * np.log(x[:, 0]), -np.inf), prior, n=100)
+    scaled = integrate.quad(lambda x: (x / 2) ** -30 * prior.pdf(x), 2, 20)[0]
+    assert_right(result, np.log(scaled) - 30 * np.log(2))
+    assert np.mean(result.sample(500) >= 2) > 0.97
+
+
+def test_it_says_when_the_mass_is_beyond_the_quantiles_of_the_prior():
+    result = bq.evidence(lambda x: -50 * (x - 20) ** 2, bq.Gaussian(0, 0.2), n=60, vectorized=False)
+    assert "further in the prior's tail" in result.message
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tolerance_is_not_met_before_a_second_peak_was_looked_for(seed):
+    def twins(x):
+        return np.logaddexp(*stats.norm.logpdf(x, [-1, 1], 0.05).T)
+
+    truth = np.log(2) + stats.norm.logpdf(1, 0, np.hypot(1, 0.05))
+    assert_right(bq.evidence(twins, bq.Gaussian(0), tol=0.1, seed=seed), truth)
+
+
 def test_walls_that_rise_exponentially():
     truth = 2 * np.log(
         integrate.quad(lambda x: np.exp(-np.cosh(30 * (x - 0.5))) * stats.norm.pdf(x), 0, 1)[0]

@@ -194,6 +194,15 @@ def test_a_peak_that_the_nodes_miss_is_reported():
     assert "not resolved" in result.message
 
 
+@pytest.mark.parametrize(("width", "words"), [(0.03, "not resolved"), (0.003, "all equal")])
+def test_a_peak_on_a_background_is_flagged(width, words):
+    def f(x):
+        return np.exp(-7) + np.exp(-((x - 0.5) ** 2).sum(axis=1) / (2 * width**2)) / (2 * np.pi * width**2)
+
+    result = bq.integrate(f, measure=bq.Gaussian([0, 0]), n=40, kernel={"name": "se", "warp": "square"})
+    assert words in result.message
+
+
 def test_equal_values_under_exp_are_flagged():
     assert (
         "all equal"

@@ -22,7 +22,7 @@ class EvidenceMethod(Method):
     """They share a surrogate, and differ in how they choose nodes."""
 
     batch: Batch = 1  # the number of nodes that are asked for at a time
-    noise_std: NonNegative = 0.0  # of the errors in the log-likelihood
+    noise_std: Annotated[NonNegative, Le(1000)] = 0.0  # of the errors in the log-likelihood
 
     recombines: ClassVar[bool]
 

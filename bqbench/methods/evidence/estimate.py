@@ -62,6 +62,8 @@ def scales(sample: Sample, inflation: float, rng: np.random.Generator) -> tuple[
     Draws are rough, and so have more mass than the mean has. The scales reach from either to either.
     """
     lower, middle, upper = np.quantile(_drawn(sample, inflation, rng), [0.025, 0.5, 0.975], method="nearest")
+    if middle == -np.inf:  # in most draws, the mass lies outside the support
+        return np.inf, np.inf
     return float(max(middle, 0) - lower) / ndtri(0.975), float(upper - min(middle, 0)) / ndtri(0.975)
 
 

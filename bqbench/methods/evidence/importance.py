@@ -41,10 +41,13 @@ class Sample:
 
     @cached_property
     def mean(self) -> Array:
-        """The surrogate's. Where it is guessing, it gets no more than the best node has, less a discount."""
+        """The surrogate's. Where it is guessing, it gets no more than the best node has, less a discount.
+
+        Nor does it outside the support, where no value can stop it from rising.
+        """
         excess = np.maximum(self.deviation - trusted_deviation(self.deviation), 0)
-        mean = self.joint.mean(self.z)
-        return np.where(excess > 0, np.minimum(mean, self.joint.peak), mean) - DISCOUNT * excess
+        mean, is_guess = self.joint.mean(self.z), (excess > 0) | (self.margin < 0)
+        return np.where(is_guess, np.minimum(mean, self.joint.peak), mean) - DISCOUNT * excess
 
     @cached_property
     def deviation(self) -> Array:

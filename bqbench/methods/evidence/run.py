@@ -76,6 +76,7 @@ class EvidenceRun:
                 or not self._can_fit
                 or not self._earlier
                 or not self._stage.tempering.is_over
+                or (Scout.is_due(self._stage) and not self._scout.has_looked(self._prior.measure.dim))
             ):
                 return Verdict(False)
             if not tolerance.verdict(n, self._with_drift(self._rough).belief()).converged:
@@ -179,7 +180,7 @@ class EvidenceRun:
                 else "it was only just found"
             )
         else:
-            cause = unresolved(stage, sample, estimate, self._data)
+            cause = unresolved(stage, sample, estimate, self._data, self._prior)
         warning = cause and f"the posterior's mass is not resolved with {stage.n} nodes: {cause}"
         return Conclusion(
             estimate, warning, Posterior(self._prior, stage.joint, stage.mixture, (*self._history, estimate))

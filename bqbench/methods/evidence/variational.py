@@ -34,9 +34,10 @@ def fitted_mixture(
     for step in range(STEPS):
         handicaps = DISCOUNT * np.maximum(doubt - most, 0)
         moved = _improved(joint, mixture, rng, handicaps, reweigh=step >= STEPS // 3)
-        # A component does not follow the surrogate to where it is guessing.
+        # A component does not follow the surrogate to where it is guessing, nor out of the support.
         new_doubt = doubts(moved)
         stays = new_doubt > np.maximum(doubt, most)
+        stays |= joint.margin(moved.means) < np.minimum(joint.margin(mixture.means), 0)
         moved.means[stays], moved.roots[stays] = mixture.means[stays], mixture.roots[stays]
         mixture, doubt = moved, np.where(stays, doubt, new_doubt)
     return mixture
