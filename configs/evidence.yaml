@@ -3,7 +3,7 @@ name: evidence
 engine: native
 methods: [vbmc, basq]
 baselines: [monte_carlo]
-count: 4
+count: 5
 families:
   - name: model_evidence
     label: 2d
