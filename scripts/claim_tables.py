@@ -37,7 +37,8 @@ def differ(a, b):
 
 def claims_table(on_the_nugget):
     """`on_the_nugget` is the verdict on claim 9, which has a study of its own."""
-    stock, rows = kept("paper-undecided"), {}
+    larger, rows = kept("paper-undecided"), {}
+    stock = kept("paper") | larger
     for number, shared in sorted((kept("paper-shared") | {9: on_the_nugget}).items()):
         theirs, own = stock.get(number), None if number in ABOUT else kept("paper-large")[number]
         is_engine = theirs is not None and differ(theirs, shared)
@@ -47,7 +48,7 @@ def claims_table(on_the_nugget):
             "Claim": shared.claim,
             "Verdict": f"**{word(deciding)}**",
             "It comes from": ABOUT.get(number, cause),
-            "`emukit`": shown(theirs),
+            "`emukit`": shown(theirs) + " †" * (number in stock and number not in larger),
             "`native`": shown(shared),
             "`native`, own designs": shown(own),
         }

@@ -21,8 +21,14 @@ from bqbench.study.store.schema import MANIFEST, SCORES, VERDICTS
 ROOT = Path(__file__).parents[1]
 PAPER = yaml.safe_load((ROOT / "configs/paper.yaml").read_text(encoding="utf-8"))
 
-# What the claims read that 50 integrands leave undecided. Between them, they read every method.
-EMUKIT_BUDGETS = {"brownian_paths": "41..50", "fourier": "10..30"}
+# The cells and budgets that the undecided claims read, as (family, budgets, changes to the survey's grid).
+# Claim 10 is left to the native engine: it reads all methods on fourier, which would nearly double the time.
+UNDECIDED = {
+    "claim-4": ("fourier", "21..30", {"samplers": ["random", "lhs", "sobol"]}),
+    "claim-7": ("fourier", [12, 13, 14, 17, 18, 19, 20], {"samplers": ["random"]}),  # claim 4 has 21 and 22
+    "claim-8": ("fourier", "21..30", {"kernels": ["se"], "samplers": ["legendre"]}),
+    "brownian_paths": ("brownian_paths", "41..50", {}),
+}
 
 
 def paper_large():
@@ -39,10 +45,10 @@ def paper_shared():
 def paper_undecided():
     """The survey's protocol and software, on 300 integrands."""
     parts = []
-    for family, budgets in EMUKIT_BUDGETS.items():
+    for part, (family, budgets, methods) in UNDECIDED.items():
         families = [{"name": family, "count": 300, "budgets": budgets}]
-        config = PAPER | {"name": "paper-undecided", "families": families}
-        parts.append(bq.run(config, out=ROOT / "results/paper-undecided" / family))
+        config = PAPER | methods | {"name": "paper-undecided", "families": families}
+        parts.append(bq.run(config, out=ROOT / "results/paper-undecided" / part))
     merged = ROOT / "results/paper-undecided/merged"
     shutil.rmtree(merged, ignore_errors=True)
     return merge(parts, merged)
