@@ -28,9 +28,10 @@ seen.images = document.images.length;
 seen.fetched = performance.getEntriesByType("resource").length;
 seen.inFigure = [...document.querySelectorAll("svg text")].some((t) => t.textContent == seen.label);
 const table = document.querySelector("#coverage table");
+const heading = [...table.rows[0].cells].find((cell) => cell.textContent == "Error");
 const sorted = () => {
-  table.rows[0].cells[3].querySelector("button").click();
-  return [...table.rows].slice(1).map((row) => parseFloat(row.cells[3].textContent));
+  heading.querySelector("button").click();
+  return [...table.rows].slice(1).map((row) => parseFloat(row.cells[heading.cellIndex].textContent));
 };
 seen.errors = [sorted(), sorted()];
 seen.overflow = document.documentElement.scrollWidth - innerWidth;
