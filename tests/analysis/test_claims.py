@@ -1,5 +1,7 @@
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -148,6 +150,17 @@ def test_the_command_prints_json_and_exits_with_0(cli, repository):
     printed = json.loads(result.stdout)
     assert (result.exit_code, [claim["id"] for claim in printed]) == (0, list(range(1, 17)))
     assert printed[8]["verdict"] == "not_tested"
+
+
+def test_a_study_that_is_kept_without_its_runs_has_its_verdicts(cli, repository):
+    shutil.copytree(repository / "results/reference/paper-large", "kept")
+    printed = json.loads(cli("claims kept --json").stdout)
+    tested = [claim for claim in printed if claim["verdict"] != "not_tested"]
+    assert [claim["integrands"] for claim in tested] == [1000] * 15
+
+    Path("kept/verdicts.json").write_text('[{"id": 1}]', encoding="utf-8")
+    refused = cli("claims kept")
+    assert refused.exit_code != 0 and "verdicts.json is damaged" in refused.stderr
 
 
 def test_a_rate_is_the_slope_beside_its_guarantee(agreeing):
