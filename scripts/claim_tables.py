@@ -35,11 +35,10 @@ def differ(a, b):
     return word(a) != word(b) and (a.interval[1] < b.interval[0] or b.interval[1] < a.interval[0])
 
 
-def claims_table(on_the_nugget):
-    """`on_the_nugget` is the verdict on claim 9, which has a study of its own."""
+def claims():
     larger, rows = kept("paper-undecided"), {}
     stock = kept("paper") | larger
-    for number, shared in sorted((kept("paper-shared") | {9: on_the_nugget}).items()):
+    for number, shared in sorted((kept("paper-shared") | {9: kept("nugget-large")[9]}).items()):
         theirs, own = stock.get(number), None if number in ABOUT else kept("paper-large")[number]
         is_engine = theirs is not None and differ(theirs, shared)
         cause = GPY if is_engine else DESIGN if own and differ(shared, own) else METHOD

@@ -19,7 +19,10 @@ from bqbench.study.store.results import verdicts_of
 from bqbench.study.store.schema import MANIFEST, SCORES, VERDICTS
 
 ROOT = Path(__file__).parents[1]
-PAPER = yaml.safe_load((ROOT / "configs/paper.yaml").read_text(encoding="utf-8"))
+PAPER, NUGGET = (
+    yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text(encoding="utf-8"))
+    for name in ("paper", "nugget")
+)
 
 # The cells and budgets that the undecided claims read, as (family, budgets, changes to the survey's grid).
 # Claim 10 is left to the native engine: it reads all methods on fourier, which would nearly double the time.
@@ -35,11 +38,20 @@ def paper_large():
     return bq.run("paper-large", out=ROOT / "results/paper-large")
 
 
+def enlarged(preset, name):
+    """A preset on the native engine, with the 1,000 integrands of paper-large."""
+    families = [family | {"count": 1000} for family in preset["families"]]
+    config = preset | {"name": name, "engine": "native", "families": families}
+    return bq.run(config, out=ROOT / "results" / name)
+
+
 def paper_shared():
-    """The survey's protocol, with its one draw of the nodes, on the same 1,000 integrands."""
-    families = [family | {"count": 1000} for family in PAPER["families"]]
-    config = PAPER | {"name": "paper-shared", "engine": "native", "families": families}
-    return bq.run(config, out=ROOT / "results/paper-shared")
+    """The survey's protocol, with its one draw of the nodes."""
+    return enlarged(PAPER, "paper-shared")
+
+
+def nugget_large():
+    return enlarged(NUGGET, "nugget-large")
 
 
 def paper_undecided():
@@ -63,7 +75,12 @@ def keep(results):
     (folder / VERDICTS).write_text(verdicts + "\n", encoding="utf-8")
 
 
-STUDIES = {"paper-large": paper_large, "paper-shared": paper_shared, "paper-undecided": paper_undecided}
+STUDIES = {
+    "paper-large": paper_large,
+    "paper-shared": paper_shared,
+    "nugget-large": nugget_large,
+    "paper-undecided": paper_undecided,
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or STUDIES:

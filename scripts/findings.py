@@ -14,14 +14,13 @@ from pathlib import Path
 import curves as measured_curves
 import numpy as np
 import pandas as pd
-from claim_tables import broken, claims_table, sizes
+from claim_tables import broken, claims, sizes
 
 import bqbench as bq
 from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.evenness import geometry_table
 from bqbench.analysis.survey.claims import KERNELS, kink, typical
-from bqbench.analysis.survey.verdicts import all_verdicts
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted((ROOT / "docs/findings").glob("*.md"))
@@ -55,10 +54,6 @@ def with_interval(draws, style):
 
 def geometric_mean(scores):
     return np.exp(np.log(scores).mean())
-
-
-def claims():
-    return claims_table(on_the_nugget=all_verdicts(resampled("nugget"))[8])
 
 
 def nugget():
