@@ -11,18 +11,16 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-import yaml
-
 import bqbench as bq
+from bqbench.study.config.document import read_document
+from bqbench.study.config.presets import presets
 from bqbench.study.merge import merge
 from bqbench.study.store.results import verdicts_of
 from bqbench.study.store.schema import MANIFEST, SCORES, VERDICTS
 
 ROOT = Path(__file__).parents[1]
-PAPER, NUGGET = (
-    yaml.safe_load((ROOT / f"configs/{name}.yaml").read_text(encoding="utf-8"))
-    for name in ("paper", "nugget")
-)
+PAPER = read_document(presets()["paper"]).data
+NUGGET = read_document(presets()["nugget"]).data
 
 # The cells and budgets that the undecided claims read, as (family, budgets, changes to the survey's grid).
 # Claim 10 is left to the native engine: it reads all methods on fourier, which would nearly double the time.
