@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bqbench.api.evidence_result import Evidence
     from bqbench.api.integral import Integral
     from bqbench.api.integrate import integrate
+    from bqbench.api.levels import integrate_levels
     from bqbench.api.quad import quad
     from bqbench.api.session import Session
     from bqbench.core.errors import InputError
@@ -21,13 +22,14 @@ if TYPE_CHECKING:
     from bqbench.kernels.base import Kernel
     from bqbench.measures.box import Uniform
     from bqbench.measures.gaussian import Gaussian
+    from bqbench.measures.sphere import Sphere
     from bqbench.study.runner import run
     from bqbench.study.store.results import Results, load
 
 __version__ = "0.1.0"
 __all__ = [
     "Design", "Evidence", "Family", "Gaussian", "InputError", "Integral", "Kernel", "Results", "Session",
-    "Uniform", "evidence", "integrate", "integrate_data", "load", "quad", "run",
+    "Sphere", "Uniform", "evidence", "integrate", "integrate_data", "integrate_levels", "load", "quad", "run",
 ]  # fmt: skip
 
 _HOMES = {
@@ -40,10 +42,12 @@ _HOMES = {
     "Kernel": "kernels.base",
     "Results": "study.store.results",
     "Session": "api.session",
+    "Sphere": "measures.sphere",
     "Uniform": "measures.box",
     "evidence": "api.evidence",
     "integrate": "api.integrate",
     "integrate_data": "api.data",
+    "integrate_levels": "api.levels",
     "load": "study.store.results",
     "quad": "api.quad",
     "run": "study.runner",

@@ -66,12 +66,19 @@ def read_method(entry: Entry, points: ArrayLike | None) -> Method:
     return replace(method, **read_fields(type(method), {"points": points}))
 
 
-def read_model(kernel: Entry, dim: int, log_values: bool, **options: Any) -> tuple[Model, Inference]:
+def read_model(
+    kernel: Entry, dim: int, log_values: bool, has_gradient: bool = False, **options: Any
+) -> tuple[Model, Inference]:
     """`options` are those of a config's inference entry; None leaves one to its default."""
     faults = Faults()
     with faults.at("kernel"):
         model = build_model(kernel, ["label"])
         model.check_dimension(dim)
+        if model.gradient and not has_gradient:
+            raise InputError(
+                "it expects a gradient, which only `integrate` and `integrate_data` can be given"
+            )
+        model = replace(model, gradient=True) if has_gradient else model
     with faults.at():
         inference = construct(Inference, {key: value for key, value in options.items() if value is not None})
     faults.raise_any()

@@ -12,11 +12,13 @@ from bqbench.api.arguments import Entry, read_measure
 from bqbench.api.data_integral import DataIntegral, Fit, Fitted, Integrals, fitted_of
 from bqbench.api.entries import construct
 from bqbench.api.measurements import Column, Measurements, read_measurements
+from bqbench.api.problem import given
 from bqbench.api.process_fit import ProcessFit, distinct, fit_any_way, fit_process
+from bqbench.api.related_data import coupled_columns, under_samples
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.sites import Sites
-from bqbench.core.values import node_name
+from bqbench.core.values import node_name, shaped_gradients
 from bqbench.gp.boxes import has_parts
 from bqbench.gp.options import Inference
 from bqbench.measures.base import Measure
@@ -41,6 +43,9 @@ def integrate_data(
     fit: str | None = None,
     solver: str | None = None,
     log_values: bool = False,
+    gradient: ArrayLike | None = None,
+    score: ArrayLike | None = None,
+    coupled: bool = False,
 ) -> DataIntegral:
     """Integrate a function of which only some values are known.
 
@@ -60,6 +65,10 @@ def integrate_data(
         fit: How the hyperparameters are found: "ml", "cv" or "marginal".
         solver: How the Gram matrix is factorised; by default, by whatever suits the nodes.
         log_values: Whether y holds logarithms, which needs a kernel with `warp: exp`.
+        gradient: The gradient of f at each node, with shape (n, d).
+        score: If the nodes are samples of a distribution, the gradient of its log density at each, with
+            shape (n, d). The result is then the mean of f under that distribution, by the kernel "stein".
+        coupled: Whether the columns of y inform each other, through a fitted covariance between them.
 
     Returns:
         The posterior over the integral, as an `Integral` that also has `over`, `cumulative` and `noise`.
@@ -69,8 +78,33 @@ def integrate_data(
     """
     data = read_measurements(x, y, y_error, time_unit)
     options = {"nugget": nugget, "fit": fit, "noise": noise, "solver": solver}
-    results = fit_columns(data, bounds, measure, kernel, log_values, **options)
+    extras = given(gradient=gradient, score=score, coupled=coupled or None)
+    if len(extras) > 1:
+        raise InputError(f"{' and '.join(extras)} cannot be combined")
+    if coupled:
+        if clash := given(**options, y_error=y_error, log_values=log_values or None):
+            raise InputError(
+                f"coupled columns are taken as exact, with a fit of their own; leave out {', '.join(clash)}"
+            )
+        return coupled_columns(data, _domain(data, bounds, measure), kernel)
+    if score is not None:
+        if clash := given(bounds=bounds, measure=measure, log_values=log_values or None):
+            raise InputError(
+                f"the samples and their score give the distribution; leave out {', '.join(clash)}"
+            )
+        scores = shaped_gradients(score, data.nodes, "the score")
+        results = [under_samples(data, column, scores, kernel, **options) for column in data.columns]
+    else:
+        data = data if gradient is None else _with_gradients(data, gradient)
+        results = fit_columns(data, bounds, measure, kernel, log_values, **options)
     return results[0] if len(results) == 1 else Integrals.of(results)
+
+
+def _with_gradients(data: Measurements, gradient: ArrayLike) -> Measurements:
+    if len(data.columns) > 1:
+        raise InputError("a gradient is for one column of values")
+    [column], gradients = data.columns, shaped_gradients(gradient, data.nodes, "the gradient")
+    return replace(data, columns=(replace(column, gradients=gradients[column.rows]),))
 
 
 def fit_columns(
@@ -87,6 +121,7 @@ def fit_columns(
     if noise is not None and any(column.errors is not None for column in data.columns):
         raise InputError("give either y_error, which holds standard errors, or noise, which is a variance")
     is_default = kernel is None and not log_values and inference.keys() <= {"noise"}
+    is_default &= data.columns[0].gradients is None
     fits = (
         _by_default(data, column, domain, noise)
         if is_default

@@ -1,6 +1,6 @@
 """The result of integrating given values, of which more can be asked without fitting again."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bqbench.api.integral import Integral, summarise
 from bqbench.api.measurements import Column, Measurements
 from bqbench.api.surface import NO_MODEL, Surface, if_it_pickles
+from bqbench.api.vector_integral import VectorIntegral, stacked
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.drawing.area import Area, area_figure
@@ -123,18 +124,12 @@ class DataIntegral(Integral):
 
 
 @dataclass(frozen=True, eq=False)
-class Integrals(DataIntegral):
-    """Of several columns, each with its own fit. Every number is an array with an entry for each."""
-
-    columns: tuple[DataIntegral, ...] = field(default=(), repr=False)
+class Integrals(VectorIntegral, DataIntegral):
+    """Of several columns."""
 
     @classmethod
-    def of(cls, columns: Sequence[DataIntegral]) -> "Integrals":
+    def of(cls, columns: Sequence[DataIntegral], correlation: Array | None = None) -> "Integrals":
         """The nodes and values are those of the rows that no column leaves out."""
-        stacked: Any = {
-            name: np.array([getattr(each, name) for each in columns])
-            for name in ("mean", "std", "log_mean", "log_std", "noise")
-        }
         given = [fitted_of(each).column for each in columns]
         rows = [np.arange(len(each.y)) if each.rows is None else each.rows for each in given]
         shared = [np.isin(own, list(set(rows[0]).intersection(*rows))) for own in rows]
@@ -143,7 +138,7 @@ class Integrals(DataIntegral):
             f"{own.name}: {each.message}" for own, each in zip(given, columns, strict=True) if each.message
         )
         return cls(
-            **stacked,
+            **stacked(columns, "noise"),
             n=len(values),
             nodes=given[0].x[shared[0]],
             values=values,
@@ -151,14 +146,8 @@ class Integrals(DataIntegral):
             time_unit=columns[0].time_unit,
             bounds=columns[0].bounds,
             columns=tuple(columns),
+            _correlation=correlation,
         )
-
-    @property
-    def covariance(self) -> Array:
-        return np.diag(self.variance)
-
-    def interval(self, level: float = 0.95) -> Any:
-        return self._stacked(lambda each: each.interval(level))
 
     def over(self, bounds: ArrayLike) -> "Integrals":
         return self.of([each.over(bounds) for each in self.columns])
@@ -166,15 +155,8 @@ class Integrals(DataIntegral):
     def cumulative(self, points: ArrayLike) -> tuple[Array, Array]:
         return self._stacked(lambda each: each.cumulative(points))
 
-    def predict(self, points: ArrayLike) -> tuple[Array, Array]:
-        return self._stacked(lambda each: each.predict(points))
-
     def plot(self) -> "Figure":
         return data_figure(self.columns, in_pyplot=True)
-
-    def _stacked(self, pair_of: Callable[[DataIntegral], Any]) -> tuple[Array, Array]:
-        first, second = np.stack(list(map(pair_of, self.columns)), axis=-1)
-        return first, second
 
 
 def fitted_of(result: DataIntegral) -> Fitted:

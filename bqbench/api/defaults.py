@@ -14,6 +14,8 @@ def default_sampler(process: Process, is_fixed: bool) -> dict[str, Any]:
         return {"name": "lattice"}
     if not model.warping.is_linear:
         return {"name": "us", "initial": scattered, "initial_n": max(8, process.fewest_nodes + 3)}
+    if measure.form == "sphere" and is_fixed:
+        return {"name": "fibonacci"}
     if measure.dim > 1:
         return scattered
     if measure.is_bounded and not measure.reaches(np.array([[0.0], [1.0]])).all():

@@ -15,6 +15,7 @@ from bqbench.core.usercode import Source, UserCode
 from bqbench.designs.base import SAMPLERS, Design
 from bqbench.gp.options import Model
 from bqbench.kernels.base import KERNELS, Kernel
+from bqbench.kernels.sums import Term
 
 T = TypeVar("T")
 
@@ -31,18 +32,22 @@ def build(registry: Registry[P], entry: Any, others: Iterable[str] = ()) -> P:
 
 
 def build_model(entry: Any, others: Iterable[str] = ()) -> Model:
-    """A kernel entry holds the kernel's own parameters and the model's options side by side."""
+    return _around_kernel(Model, entry, others)
+
+
+def _around_kernel(cls: Any, entry: Any, others: Iterable[str] = ()) -> Any:
+    """A kernel entry holds the kernel's own parameters and the options of `cls` side by side."""
     if isinstance(entry, Kernel):
-        return Model(entry)
+        return cls(entry)
     entry = as_mapping(entry)
-    options = [field.name for field in dataclasses.fields(Model) if field.name != "kernel"]
+    options = [field.name for field in dataclasses.fields(cls) if field.name != "kernel"]
     faults = Faults()
     with faults.at():
         kernel = build(KERNELS, entry, [*options, *others])
     with faults.at():
-        settings = read_fields(Model, pick(entry, options))
+        settings = read_fields(cls, pick(entry, options))
     faults.raise_any()
-    return Model(kernel, **settings)
+    return cls(kernel, **settings)
 
 
 def construct(cls: type[T], entry: Any, others: Iterable[str] = ()) -> T:
@@ -71,6 +76,8 @@ def read_fields(cls: Any, entry: Any, others: Iterable[str] = ()) -> dict[str, A
 
 def convert(value: Any, hint: Any) -> Any:
     """`value` as the type `hint`."""
+    if hint == tuple[Term, ...]:
+        return _terms(value)
     for kind in (hint, *typing.get_args(hint)) if value is not None else ():
         if isinstance(kind, type) and dataclasses.is_dataclass(kind):
             return _nested(value, kind)
@@ -90,6 +97,17 @@ def convert(value: Any, hint: Any) -> Any:
             match(value, [*words, *(["a number"] if "float" in repr(hint) else [])], "value")
         reason = max(error.errors(), key=lambda found: len(found["loc"]))["msg"]
         raise InputError(f"{reason.removeprefix('Input ')}, got {brief(value)}") from None
+
+
+def _terms(entries: Any) -> tuple[Term, ...]:
+    if not isinstance(entries, list | tuple):
+        raise InputError(f"expected a list of kernels, got {brief(entries)}")
+    terms, faults = [], Faults()
+    for index, entry in enumerate(entries):
+        with faults.at(index):
+            terms.append(_around_kernel(Term, entry))
+    faults.raise_any()
+    return tuple(terms)
 
 
 def _nested(value: Any, kind: type) -> Any:

@@ -40,10 +40,13 @@ class Recorder:
     """Evaluates an integrand for a batch of one, and keeps every value.
 
     For a method that takes any value, they may be complex, and NaN where f is undefined.
+    If f has several outputs, they lie along a last axis.
     """
 
     def __init__(self, integrand: Integrand, problem: Problem) -> None:
         self._integrand, self._is_value = integrand, problem.is_value
+        self._has_gradients = problem.method.takes_gradients
+        self._outputs: int | None = None  # how many, once that is known
         self._dim, self._lenient = problem.measure.dim, problem.method.takes_any_value
         self._made = [Evaluations(np.empty((0, self._dim)), np.empty(0))]
         self._causes: dict[bytes, Exception | None] = {}  # of NaNs, by node: an exception, or a mask
@@ -77,11 +80,22 @@ class Recorder:
                 side_by_side(calls, integrand.workers, finish, integrand.stop)
         finally:
             done = sorted(returned)
-            self._keep(x[done], [returned[index] for index in done])
+            undefined = np.full(self._outputs or 1, np.nan).squeeze()
+            self._keep(
+                x[done], [undefined if _is_nan(returned[index]) else returned[index] for index in done]
+            )
 
     @property
     def evaluations(self) -> Evaluations:
-        return Evaluations(*map(np.concatenate, zip(*self._made, strict=True)))
+        made = [each for each in self._made if len(each.nodes)] or self._made
+        return Evaluations(*map(np.concatenate, zip(*made, strict=True)))
+
+    @property
+    def usable_evaluations(self) -> Evaluations:
+        """Those that are values of f, in every output."""
+        nodes, values = self.evaluations
+        usable = self._is_value(values).all(axis=tuple(range(1, values.ndim)))
+        return Evaluations(nodes[usable], values[usable])
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -97,7 +111,10 @@ class Recorder:
             self._attach_evaluations(error)
             raise
         finally:
-            self._progress.close()
+            self.close()
+
+    def close(self) -> None:
+        self._progress.close()
 
     def _at_once(self, x: Array) -> None:
         try:
@@ -110,7 +127,9 @@ class Recorder:
         except ShapeError as error:
             raise InputError(f"{error}; {_ONE_AT_A_TIME}") from None
         if hasattr(returned, "mask"):
-            self._causes |= {node.tobytes(): None for node in x[masked_among(returned)]}
+            self._causes |= {
+                node.tobytes(): None for node in x[masked_among(returned).reshape(len(x), -1).any(axis=1)]
+            }
         self._progress.advance(len(x))
 
     def _value(self, call: Call, node: Array) -> Any:
@@ -121,7 +140,11 @@ class Recorder:
                 self._advise_on(error)
                 raise
             value, self._causes[node.tobytes()] = math.nan, error
-        return value if isinstance(value, float) else self._number(value, node)
+        if not isinstance(value, float):
+            value = self._numbers(value, node)
+        if not _is_nan(value):
+            self._count_outputs(1 if isinstance(value, float) else np.size(value), node)
+        return value
 
     def _advise_on(self, error: Exception) -> None:
         """If the very first call fails, f may not have been written for arrays."""
@@ -132,28 +155,53 @@ class Recorder:
                 raise CallError(f"{advice}. It raised {cause_of(error)}") from error
             error.add_note(advice)
 
-    def _number(self, value: Any, node: Array) -> Any:
-        if np.size(value) != 1:
-            raise InputError(f"f must return one number, but at {node_name(node)} it returned {brief(value)}")
-        if masked_among(value).any():
+    def _numbers(self, value: Any, node: Array) -> Any:
+        """One, or an array of the outputs."""
+        try:
+            shape = np.squeeze(value).shape
+        except ValueError:  # it is ragged
+            shape = (0,)
+        if shape and not (self._integrand.may_have_several and len(shape) == 1 and shape[0]):
+            raise InputError(
+                f"f must return {self._expected}, but at {node_name(node)} it returned {brief(value)}"
+            )
+        value = None if value is None else np.reshape(value, (1, -1))
+        if hasattr(value, "mask") and masked_among(value).any():
             self._causes[node.tobytes()] = None
-            return math.nan
-        return shaped_values(
-            None if value is None else np.reshape(value, 1), node[None], self._lenient
-        ).item()
+        [numbers] = shaped_values(value, node[None], self._lenient, may_be_several=True)
+        return numbers if numbers.ndim else numbers.item()
+
+    @property
+    def _expected(self) -> str:
+        return "one number, or one for each output" if self._integrand.may_have_several else "one number"
+
+    def _count_outputs(self, count: int, node: Array) -> None:
+        if self._outputs not in (None, count):
+            raise InputError(
+                f"f has ragged outputs: {count} at {node_name(node)}, and {self._outputs} before"
+            )
+        self._outputs = count
 
     def _keep(self, x: Array, returned: Any) -> None:
-        self._made.append(Evaluations(x, shaped_values(returned, x, self._lenient)))
+        if len(x):
+            values = shaped_values(returned, x, self._lenient, self._integrand.may_have_several)
+            self._count_outputs(values[0].size, x[0])
+            self._made.append(Evaluations(x, values))
 
     def _attach_evaluations(self, error: BaseException) -> None:
-        nodes, values = self.evaluations
-        finite = self._is_value(values)
-        vars(error)["evaluations"] = Evaluations(nodes[finite], values[finite])
-        if finite.any():
+        nodes, values = self.usable_evaluations
+        if self._has_gradients and len(nodes):
+            values, vars(error)["gradients"] = values[:, 0], values[:, 1:]
+        vars(error)["evaluations"] = Evaluations(nodes, values)
+        if len(nodes):
             error.add_note(
-                f"The {finite.sum()} evaluations of f made so far are in this exception's "
+                f"The {len(nodes)} evaluations of f made so far are in this exception's "
                 "`evaluations`, as nodes and values for bq.integrate_data or bq.evidence."
             )
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)
 
 
 def _is_undefined(error: Exception) -> bool:

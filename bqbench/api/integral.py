@@ -82,6 +82,10 @@ class Integral:
         mean, variance = np.array([self.mean / unit]), np.array([(self.std / unit) ** 2])
         return StudentBelief(mean=mean, variance=variance, unit=unit, dof=dof)
 
+    def _drawn(self) -> tuple[Array, Array]:
+        """The nodes and values that a figure of f shows."""
+        return self.nodes, self.values
+
     def _model(self) -> Surface:
         if (surface := vars(self).get("_surface")) is None:
             raise InputError(NO_MODEL)
@@ -129,12 +133,15 @@ def with_remark(result: Integral, remark: str, is_unfinished: bool = False) -> I
 
 def figure_of(result: Integral, names: Sequence[str], in_pyplot: bool = False) -> "Figure":
     """`names` are those of the axes."""
-    lower, upper = result.interval(0.95)
-    title = f"Integral {result.mean:.6g} ± {(upper.real - lower.real) / 2:.2g} (95%)"
-    curve = result._model().curve(result.nodes, result.values)
+    title, curve = title_of(result), result._model().curve(*result._drawn())
     return posterior_figure(
         curve, names, f"{title}: {result.message}" if result.message else title, in_pyplot
     )
+
+
+def title_of(result: Integral) -> str:
+    lower, upper = result.interval(0.95)
+    return f"Integral {result.mean:.6g} ± {(upper.real - lower.real) / 2:.2g} (95%)"
 
 
 def _times(value: Any, unit: float) -> Any:

@@ -21,6 +21,7 @@ class Integrand:
     workers: int | Executor | None = None
     stop: Callable[[], None] | None = None  # ends the calls that are under way
     source: str = ""  # what f stands for, if it is not Python's
+    may_have_several: bool = False  # outputs
 
     @property
     def description(self) -> str:

@@ -11,9 +11,11 @@ from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import Entry
 from bqbench.api.evaluations import Evaluations, Recorder
+from bqbench.api.gradients import WithGradient
 from bqbench.api.integral import Integral
 from bqbench.api.integrand import Integrand, as_tuple, read_workers
 from bqbench.api.journal import Journal
+from bqbench.api.outputs import solve_for_outputs
 from bqbench.api.problem import Problem, read_problem
 from bqbench.api.record import Record
 from bqbench.api.replay import Replay
@@ -21,6 +23,7 @@ from bqbench.core.arrays import Array
 from bqbench.core.errors import CallError, Faults
 from bqbench.core.sites import Sites
 from bqbench.core.text import brief
+from bqbench.core.values import SeveralOutputsError
 from bqbench.methods.driver import drive
 
 
@@ -47,6 +50,7 @@ def integrate(
     noise: float | str | None = None,
     solver: str | None = None,
     log_values: bool = False,
+    gradient: Callable[..., Any] | bool | None = None,
 ) -> Integral:
     """Integrate a function, with an error bar.
 
@@ -56,10 +60,10 @@ def integrate(
     If f raises or is interrupted, the exception's `evaluations` has the nodes and values so far.
 
     Args:
-        f: Maps points of shape (n, d) to values of shape (n,) or (n, 1).
+        f: Maps points of shape (n, d) to values of shape (n,), or (n, m) if it has m outputs.
         bounds: A pair of limits for each dimension, for ∫ f dx. They may be infinite, reversed or equal.
-        measure: Or a distribution, for the mean of f under it: a `Uniform`, a `Gaussian`, a continuous
-            distribution of scipy.stats, or a list of those with one for each dimension.
+        measure: Or a distribution, for the mean of f under it: a `Uniform`, a `Gaussian`, a `Sphere`, a
+            continuous distribution of scipy.stats, or a list of those with one for each dimension.
         n: The number of evaluations to spend.
         abs_tol: Or stop once the error is within max(abs_tol, rel_tol · |mean|).
         rel_tol: See `abs_tol`.
@@ -80,9 +84,12 @@ def integrate(
         solver: How the Gram matrix is factorised; by default, by whatever suits the nodes.
         log_values: Whether f returns logarithms, which needs a kernel with `warp: exp`, or the
             method `vbmc` or `basq`.
+        gradient: A function that is called like f and returns its gradient, with shape (n, d). Or true, if f
+            returns the pair of its values and its gradient.
 
     Returns:
-        The posterior over the integral. Its `converged` says whether a tolerance was met.
+        The posterior over the integral. Its `converged` says whether a tolerance was met. For several
+        outputs its numbers are arrays, and it has a `covariance`.
 
     Raises:
         InputError: If an argument is wrong, or f is undefined on more than isolated points.
@@ -97,12 +104,19 @@ def integrate(
         faults.add(("f",), f"expected a function, got {brief(f)}; for values at nodes use integrate_data")
     with faults.at("workers"):
         workers = read_workers(workers)
+    if not (gradient is None or isinstance(gradient, bool) or callable(gradient)):
+        faults.add(("gradient",), f"expected a function or True, got {brief(gradient)}")
+    elif gradient:
+        f = WithGradient(f, None if gradient is True else gradient)
+        if journal is not None:
+            faults.add(("journal",), "it has no columns for a gradient")
     problem = read_problem(
         bounds, faults, measure=measure, n=n, abs_tol=abs_tol, rel_tol=rel_tol, max_n=max_n, points=points,
         method=method, kernel=kernel, sampler=sampler, seed=seed, nugget=nugget, fit=fit, noise=noise,
-        solver=solver, log_values=log_values,
+        solver=solver, log_values=log_values, has_gradient=isinstance(f, WithGradient),
     )  # fmt: skip
-    return solve(Integrand(f, as_tuple(args), vectorized, workers), problem, journal)
+    integrand = Integrand(f, as_tuple(args), vectorized, workers, may_have_several=journal is None)
+    return solve(integrand, problem, journal)
 
 
 def solve(
@@ -119,7 +133,14 @@ def solve(
     if journal is None and known is None and first is None:
         with recorder.watching():
             run = problem.start()
-            *_, outcome = drive(run, problem.budget, lambda sites: problem.for_method(recorder(sites), sites))
+            try:
+                *_, outcome = drive(
+                    run, problem.budget, lambda sites: problem.for_method(recorder(sites), sites)
+                )
+            except SeveralOutputsError:
+                outcome = None
+            if outcome is None:
+                return solve_for_outputs(problem, recorder)
         return problem.summarise(run, outcome, *recorder.evaluations)
     record = Record() if journal is None else Journal(journal, problem, integrand.description)
     with closing(record), record.pointing_out_faults(), recorder.watching():

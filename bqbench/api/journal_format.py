@@ -20,7 +20,7 @@ from bqbench.core.text import brief, decode, printable
 from bqbench.measures.base import Measure
 
 FAILED = "failed"
-_AXIS = re.compile(r"x\d* (from \S+ to |normal with mean |with quartiles )", re.IGNORECASE)
+_AXIS = re.compile(r"x\d* (from \S+ to |normal with mean |with quartiles |on the unit sphere)", re.IGNORECASE)
 
 
 class Row(NamedTuple):

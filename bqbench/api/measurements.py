@@ -1,6 +1,6 @@
 """Nodes and values as a user brings them, turned into plain numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -51,6 +51,7 @@ class Column:
     unit: str = ""
     notices: tuple[str, ...] = ()  # on what was left out
     rows: Indices | None = None  # (n,): each row's index among those given, or its line in the file
+    gradients: Array | None = None  # (n, d)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Measurements:
     node_names: tuple[str, ...]
     node_units: tuple[str, ...]
     clock: Clock | None = None
+    nodes: Array = field(default_factory=lambda: np.empty((0, 0)))  # of all the rows, if they came as arrays
 
 
 def read_measurements(x: Any, y: Any, y_error: Any = None, time_unit: str | None = None) -> Measurements:
@@ -84,7 +86,7 @@ def read_measurements(x: Any, y: Any, y_error: Any = None, time_unit: str | None
         _column(nodes, *each, midnight) for each in zip(integrands, errors, masks, names, strict=True)
     )
     node_names = _names(axes, "time" if clock else "x", "x")
-    return Measurements(columns, node_names, (clock.unit if clock else "",) * len(axes), clock)
+    return Measurements(columns, node_names, (clock.unit if clock else "",) * len(axes), clock, nodes)
 
 
 def _names(vectors: list[Vector], alone: str, stem: str) -> tuple[str, ...]:

@@ -17,16 +17,17 @@ from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Seed
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
-from bqbench.core.values import logarithms, refuse_where
+from bqbench.core.values import SeveralOutputsError, logarithms, refuse_where
 from bqbench.designs.base import SAMPLERS
 from bqbench.engines.native import Native
+from bqbench.gp.options import Inference, Model
 from bqbench.gp.process import Process
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive import Adaptive
 from bqbench.methods.base import Method, Run
 from bqbench.methods.composed import Composed
 from bqbench.methods.driver import Outcome
-from bqbench.methods.stopping import Budget, Counts
+from bqbench.methods.stopping import Budget, Tolerance
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,10 @@ class Problem:
         """Between equal limits, where no evaluation is needed."""
         if self.domain.sign:
             return None
-        nodes, converged = np.empty((0, self.measure.dim)), None if isinstance(self.budget, Counts) else True
+        nodes, converged = (
+            np.empty((0, self.measure.dim)),
+            True if isinstance(self.budget, Tolerance) else None,
+        )
         return Integral(0.0, 0.0, 0, nodes, np.empty(0), -math.inf, -math.inf, converged=converged)
 
     def start(self) -> Run:
@@ -67,6 +71,8 @@ class Problem:
 
     def for_method(self, values: Array, sites: Sites) -> Array:
         """The values of f as the method is to be told them."""
+        if values.ndim > 2 and not self.method.takes_gradients:
+            raise SeveralOutputsError(f"f must return one value at each node, and not {values.shape[2]}")
         if not self.method.takes_any_value:
             if np.iscomplexobj(values):
                 raise InputError("the values of f must be real numbers, unless the method is adaptive")
@@ -77,6 +83,7 @@ class Problem:
 
     def summarise(self, run: Run, outcome: Outcome, nodes: Array, values: Array) -> Integral:
         surface = Surface(self.measure, run.predictor(), self.in_logs)
+        values = values[:, 0] if self.method.takes_gradients else values
         return summarise(outcome, nodes, values, surface, self.domain.sign)
 
 
@@ -95,6 +102,7 @@ def read_problem(
     sampler: Entry | None = None,
     seed: int = 0,
     log_values: bool = False,
+    has_gradient: bool = False,
     **inference: Any,
 ) -> Problem:
     """What is wrong with the arguments is raised together with the `faults` that the caller has found."""
@@ -104,11 +112,23 @@ def read_problem(
     with faults.at("seed"):
         seed = convert(seed, Seed)
     logs_select = (log_values and method is None) or None
-    if named := list(given(kernel=kernel, sampler=sampler, log_values=logs_select, **inference)):
+    named = list(
+        given(
+            kernel=kernel, sampler=sampler, log_values=logs_select, gradient=has_gradient or None, **inference
+        )
+    )
+    if named or (domain.measure.form == "sphere" and method is None and points is None):
         for key in given(method=method, points=points):
             faults.add((key,), f"does not go with `{named[0]}`, which selects one Gaussian process instead")
         with faults.at():
-            chosen = _composed(domain.measure, kernel, sampler, inference, log_values, is_fixed=n is not None)
+            options = read_model(
+                "auto" if kernel is None else kernel,
+                domain.measure.dim,
+                log_values,
+                has_gradient,
+                **inference,
+            )
+            chosen = _composed(domain.measure, *options, sampler, is_fixed=n is not None)
     else:
         with faults.at("method"):
             chosen = read_method(method or Adaptive(), points)
@@ -119,14 +139,8 @@ def read_problem(
 
 
 def _composed(
-    measure: Measure,
-    kernel: Entry | None,
-    sampler: Entry | None,
-    options: dict[str, Any],
-    log_values: bool,
-    is_fixed: bool,
+    measure: Measure, model: Model, inference: Inference, sampler: Entry | None, is_fixed: bool
 ) -> Method:
-    model, inference = read_model("auto" if kernel is None else kernel, measure.dim, log_values, **options)
     if sampler is None:
         sampler = default_sampler(Process(model, inference, model.working_measure(measure)), is_fixed)
     faults = Faults()

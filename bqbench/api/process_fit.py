@@ -66,7 +66,9 @@ class ProcessFit:
     def _over(self, boxes: Array) -> tuple[Array, Array]:
         fitted = self.fitted
         if not has_parts(fitted):
-            raise InputError("a model with a warp or a symmetry integrates only over the whole of its domain")
+            raise InputError(
+                "this model integrates only over the whole of its domain; a plain kernel can do a part"
+            )
         standard = fitted.measure.standardise(boxes.mT).mT
         mean, variance = (each[0] for each in over_boxes(fitted, standard))
         return mean + self.level / fitted.latent.unit * np.diff(standard).prod(axis=(1, 2)), variance
@@ -82,7 +84,7 @@ def fit_process(column: Column, measure: Measure, kernel: Entry, in_logs: bool, 
     if column.errors is not None:
         options["noise"] = float(np.mean(column.errors**2))
         shares = column.errors**2 / options["noise"] if np.ptp(column.errors) else None
-    model, inference = read_model(kernel, measure.dim, in_logs, **options)
+    model, inference = read_model(kernel, measure.dim, in_logs, column.gradients is not None, **options)
     if model.periodise not in (None, "none"):
         raise InputError("kernel: periodise moves the nodes, so it cannot serve for given data")
     process = Process(replace(model, periodise="none"), inference, measure)
@@ -93,6 +95,8 @@ def fit_process(column: Column, measure: Measure, kernel: Entry, in_logs: bool, 
     standard = measure.standardise(nodes)  # refuses a node outside the domain, by its place among those given
     order = np.lexsort([column.y, *nodes.T[::-1]])  # so that the order given has no say in the rounding
     given = logarithms(values, nodes[None]) if model.warping.takes_logs and not in_logs else values
+    if column.gradients is not None:
+        given = np.column_stack([column.y, column.gradients])[None]
     regression = Regression(process, noise_shares=None if shares is None else shares[order])
     return ProcessFit(regression(Sites(standard[order][None]), given[:, order]))
 
@@ -124,6 +128,6 @@ def distinct(column: Column) -> Column:
             index,
         )
     kept = np.sort(first)
-    return replace(
-        column, x=nodes[kept], y=values[kept], rows=None if column.rows is None else column.rows[kept]
-    )
+    rows = None if column.rows is None else column.rows[kept]
+    gradients = None if column.gradients is None else column.gradients[kept]
+    return replace(column, x=nodes[kept], y=values[kept], rows=rows, gradients=gradients)

@@ -23,4 +23,9 @@ def is_built_in(axis: str, entry: dict[str, Any]) -> bool:
         return False
     if axis in REGISTRIES and entry.get("name") not in REGISTRIES[axis].classes:
         return False
-    return "initial" not in entry or is_built_in(axis, entry["initial"])
+    terms = entry.get("of", [])
+    nested = [
+        *(terms if isinstance(terms, list) else [terms]),
+        *([entry["initial"]] if "initial" in entry else []),
+    ]
+    return all(is_built_in(axis, each) for each in nested)

@@ -18,6 +18,9 @@ NonNegative = Annotated[float, Ge(0)]
 Count = Annotated[int, Ge(1)]
 Seed = Annotated[int, Ge(0)]
 
+# Marks the field for a part whose name and parameters stand among the other keys of an entry.
+INLINE = {"inline": True}
+
 
 class Named:
     """Something that a registry can hold. Until it is registered, its name is that of its class."""
@@ -152,6 +155,8 @@ def describe(value: Any, with_digests: bool = False) -> Any:
         entry["digest"] = value.origin.digest
     for field in dataclasses.fields(value):
         setting = getattr(value, field.name)
-        if setting is not None:
+        if field.metadata == INLINE:
+            entry |= describe(setting, with_digests)
+        elif setting is not None:
             entry[field.name] = describe(setting, with_digests)
     return entry

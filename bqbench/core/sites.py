@@ -21,6 +21,11 @@ class Sites(NamedTuple):
     def n(self) -> int:
         return self.x.shape[-2]
 
+    @property
+    def channels(self) -> Indices:
+        """The `channel`, with 0 for a value of f."""
+        return np.zeros((*self.x.shape[:-1], 1), dtype=np.intp) if self.channel is None else self.channel
+
     def rearranged(self, operation: Callable[[Any], Any]) -> "Sites":
         """With the same indexing or reshaping done to the points and their channels."""
         return Sites(operation(self.x), None if self.channel is None else operation(self.channel))
@@ -31,9 +36,9 @@ class Sites(NamedTuple):
 
     def followed_by(self, others: "Sites") -> "Sites":
         """Sites that the integrands share may be followed by some of their own."""
-        if self.channel is None or others.channel is None:
+        if self.channel is None and others.channel is None:
             return Sites(_concatenated(self.x, others.x))
-        return Sites(_concatenated(self.x, others.x), _concatenated(self.channel, others.channel))
+        return Sites(_concatenated(self.x, others.x), _concatenated(self.channels, others.channels))
 
 
 def _concatenated(first: Any, second: Any) -> Any:

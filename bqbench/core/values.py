@@ -19,26 +19,52 @@ def checked_values(returned: ArrayLike, x: Array) -> Array:
     return values
 
 
-def shaped_values(returned: Any, x: Array, may_be_complex: bool = False) -> Array:
-    """The same, but they need not be finite. One that is masked becomes NaN."""
+def shaped_values(
+    returned: Any, x: Array, may_be_complex: bool = False, may_be_several: bool = False
+) -> Array:
+    """The same, but they need not be finite, and a masked one becomes NaN. Several have shape (n, m)."""
     n = len(x)
     try:
         is_complex = np.iscomplexobj(returned)
         if returned is None or (is_complex and not may_be_complex):
             raise TypeError
         values = np.array(returned, dtype=complex if is_complex else float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError) as error:
+        if "inhomogeneous" in str(error):
+            raise InputError(
+                f"the values of f are ragged, with rows of unequal lengths: {brief(returned)}"
+            ) from None
         kind = "numbers" if may_be_complex else "real numbers"
         raise InputError(f"the values of f must be {kind}, got {brief(returned)}") from None
-    if values.shape not in ((n,), (n, 1)):
+    if values.shape in ((n,), (n, 1)):
+        values = values.reshape(n)
+    elif not (may_be_several and values.ndim == 2 and len(values) == n and values.size):
         raise ShapeError(
-            f"for nodes of shape {x.shape} the values of f must have shape ({n},) or ({n}, 1), "
-            f"got {values.shape}"
+            f"for nodes of shape {x.shape} the values of f must have shape ({n},) or "
+            f"({n}, {'m' if may_be_several else 1}), got {values.shape}"
         )
-    values = values.reshape(n)
     if hasattr(returned, "mask"):
-        values[masked_among(returned)] = np.nan
+        values[masked_among(returned).reshape(values.shape)] = np.nan
     return values
+
+
+def shaped_gradients(returned: Any, x: Array, what: str) -> Array:
+    """A finite vector for each of the points `x` (n, d). On a line they may come without their axis."""
+    try:
+        if returned is None or np.iscomplexobj(returned):
+            raise TypeError
+        gradients = np.array(returned, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be real numbers of shape {x.shape}, got {brief(returned)}") from None
+    if gradients.shape != x.shape and (*gradients.shape, 1) != x.shape:
+        raise InputError(
+            f"{what} must have shape {x.shape}, with a row for each node and a column for each dimension, "
+            f"got {gradients.shape}"
+        )
+    gradients = gradients.reshape(x.shape)
+    if wrong := first_where((~np.isfinite(gradients) | masked_among(returned).reshape(x.shape)).any(axis=1)):
+        raise InputError(f"{what} is not finite at the node {node_name(x[wrong])}")
+    return gradients
 
 
 def masked_among(returned: Any) -> Mask:
@@ -75,7 +101,7 @@ def checked_logarithms(returned: ArrayLike, x: Array) -> Array:
 
 def refuse_where(is_wrong: Mask, values: Array, x: Array, reason: str = "") -> None:
     if found := first_where(is_wrong):
-        row, column = found
+        row, column, *_ = found
         raise UndefinedError(values[found], x[row % len(x), column], reason)
 
 
@@ -85,6 +111,10 @@ def node_name(point: Array) -> str:
 
 class ShapeError(InputError):
     """f did not return one value for each node."""
+
+
+class SeveralOutputsError(InputError):
+    """f returned several values at each node, where one was expected."""
 
 
 class UndefinedError(InputError):

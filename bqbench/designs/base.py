@@ -1,7 +1,7 @@
 """The two kinds of sampler: designs fixed in advance, and acquisitions that follow the model."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import ClassVar
@@ -11,6 +11,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.registry import Part, Registry
+from bqbench.kernels.covariance import Covariance
 from bqbench.measures.base import Measure
 
 
@@ -36,7 +37,7 @@ SAMPLERS = Registry("sampler", Sampler, ["bqbench.designs", "bqbench.methods"], 
 
 @dataclass(frozen=True)
 class Design(Sampler):
-    """The base class of a sampler whose nodes depend on neither the model nor the integrand.
+    """The base class of a sampler whose nodes do not depend on the integrand.
 
     A subclass defines `points`, and also `sizes` if it cannot have every number of nodes.
     """
@@ -60,14 +61,18 @@ class Design(Sampler):
 
     def check(self, n: int, measure: Measure) -> None:
         if type(self).sizes is not Design.sizes:  # counting up to a large n would take a while
-            require_size(self.name, n, self.sizes(measure.dim))
+            require_size(self.name, n, self.sizes(measure.cube_dim))
 
     def nodes(self, n: int, measure: Measure, seed: int) -> Array:
         """n nodes in the measure's standard coordinates."""
-        points = np.asarray(self.points(n, measure.dim, seed), dtype=float)
-        if points.shape != (n, measure.dim) or not ((points >= 0) & (points <= 1)).all():
-            raise InputError(f"{self.name} must give points in [0, 1] of shape ({n}, {measure.dim})")
+        points = np.asarray(self.points(n, measure.cube_dim, seed), dtype=float)
+        if points.shape != (n, measure.cube_dim) or not ((points >= 0) & (points <= 1)).all():
+            raise InputError(f"{self.name} must give points in [0, 1] of shape ({n}, {measure.cube_dim})")
         return measure.from_cube(points)
+
+    def under_prior(self, n: int, measure: Measure, seeds: list[int], prior: Sequence[Covariance]) -> Array:
+        """The nodes for each seed. Only a design that depends on the model's kernels looks at the `prior`."""
+        return np.stack([self.nodes(n, measure, seed) for seed in seeds])
 
     @property
     def is_shared(self) -> bool:
@@ -89,10 +94,12 @@ class RandomDesign(Design):
         return self.shared
 
 
-def draw_nodes(design: Design, n: int, measure: Measure, seeds: list[int]) -> Array:
+def draw_nodes(
+    design: Design, n: int, measure: Measure, seeds: list[int], prior: Sequence[Covariance] = ()
+) -> Array:
     """The design for each seed, with shape (seeds, n, d), if it can have n nodes under this measure."""
     design.check(n, measure)
-    nodes = np.stack([design.nodes(n, measure, seed) for seed in seeds])
+    nodes = design.under_prior(n, measure, seeds, prior)
     if not measure.reaches(nodes).all():
         raise UnavailableError(
             f"{design.name} has nodes on the faces of the cube, which a Gaussian or an infinite limit "

@@ -123,7 +123,7 @@ class SparseGrid(Design):
         return points[np.argsort(spent, kind="stable")]
 
     def nodes(self, n: int, measure: Measure, seed: int) -> Array:
-        points = self.points(n, measure.dim, seed)
+        points = self.points(n, measure.cube_dim, seed)
         return points if measure.is_bounded else measure.bulk(GAUSSIAN_REACH)[1] * (2 * points - 1)
 
 

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from heapq import heappop, heappush
-from itertools import count
 
 import numpy as np
 
-from bqbench.core.arrays import Array, first_where
+from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
 from bqbench.designs.base import SAMPLERS, RandomDesign
 from bqbench.measures.base import Measure
@@ -59,9 +57,9 @@ class LowDiscrepancy(RandomDesign):
     is_sequence = True
 
     def nodes(self, n: int, measure: Measure, seed: int) -> Array:
-        corner = measure.from_cube(np.zeros(measure.dim))
+        corner = measure.from_cube(np.zeros(measure.cube_dim))
         skipped = 0 if self.scramble or measure.reaches(corner) else 1  # a Gaussian's corner is at −∞
-        return measure.from_cube(self.points(n + skipped, measure.dim, seed)[skipped:])
+        return measure.from_cube(self.points(n + skipped, measure.cube_dim, seed)[skipped:])
 
 
 @SAMPLERS.register("sobol")
@@ -106,7 +104,7 @@ class Lattice(RandomDesign):
         return (2**bits for bits in range(LATTICE_BITS + 1))
 
     def check(self, n: int, measure: Measure) -> None:
-        if measure.dim > len(GENERATING_VECTOR):
+        if measure.cube_dim > len(GENERATING_VECTOR):
             raise UnavailableError(f"lattice has a generating vector for {len(GENERATING_VECTOR)} dimensions")
         super().check(n, measure)
 
@@ -117,27 +115,27 @@ class Lattice(RandomDesign):
         return (unshifted + shift) % 1 if self.shift else unshifted
 
 
-@SAMPLERS.register("dpp", "determinantal")
-class Determinantal(RandomDesign):
-    """A repulsive random design: a determinantal point process.
+@SAMPLERS.register("fibonacci", "spherical_fibonacci")
+@dataclass(frozen=True)
+class Fibonacci(RandomDesign):
+    """A golden-ratio lattice for any N, which is evenly spread on the sphere and on a square.
 
-    It projects onto the N leading eigenfunctions of a periodic Sobolev kernel, which are plane waves.
-    Each node is drawn in proportion to the squared distance of its features from those before it.
+    With `shift` it is turned at random about the sphere's axis.
     """
 
+    shift: bool = False
+
+    @property
+    def is_one_draw(self) -> bool:
+        return self.shared and self.shift
+
+    def check(self, n: int, measure: Measure) -> None:
+        if measure.cube_dim != 2:
+            raise UnavailableError("fibonacci is a design for the sphere and for two dimensions")
+
     def points(self, n: int, dim: int, seed: int) -> Array:
-        rng, frequencies = np.random.default_rng(seed), _lowest_frequencies(n, dim)
-        chosen, basis = np.empty((n, dim)), np.empty((n, n), dtype=complex)
-        done = 0
-        while done < n:
-            proposals = rng.uniform(size=(n // (n - done), dim))  # about one of them is accepted
-            features = np.exp(2j * np.pi * proposals @ frequencies.T) / np.sqrt(n)
-            residuals = features - (features.conj() @ basis[:done].T).conj() @ basis[:done]
-            lengths = np.linalg.norm(residuals, axis=1)
-            if accepted := first_where(rng.uniform(size=len(lengths)) < lengths**2):
-                chosen[done], basis[done] = proposals[accepted], residuals[accepted] / lengths[accepted]
-                done += 1
-        return chosen
+        steps, start = np.arange(n), np.random.default_rng(seed).uniform() if self.shift else 0.5
+        return np.column_stack([(steps + 0.5) / n, (start + steps * (np.sqrt(5) - 1) / 2) % 1])
 
 
 def radical_inverse(index: np.ndarray) -> Array:
@@ -146,22 +144,3 @@ def radical_inverse(index: np.ndarray) -> Array:
     for bit in range(int(index.max()).bit_length()):
         mirrored += (index >> bit & 1) * 0.5 ** (bit + 1)
     return mirrored
-
-
-def _lowest_frequencies(n: int, dim: int) -> Array:
-    """The n integer vectors with the smallest ∏ (1 + |kᵢ|), which orders the kernel's eigenvalues."""
-    origin, order = (0,) * dim, count()
-    frontier, seen = [(1.0, next(order), origin)], {origin}
-    found: list[tuple[int, ...]] = []
-    while len(found) < n:
-        cost, _, k = heappop(frontier)
-        found.append(k)
-        for axis in range(dim):
-            for step in (1, -1):
-                further = (*k[:axis], k[axis] + step, *k[axis + 1 :])
-                if further not in seen:
-                    seen.add(further)
-                    heappush(
-                        frontier, (cost * (1 + abs(further[axis])) / (1 + abs(k[axis])), next(order), further)
-                    )
-    return np.array(found, dtype=float)

@@ -13,7 +13,7 @@ _KERNELS = ("brownian", "matern12", "matern32", "matern52", "se")
 _ACQUISITIONS = ("ivr", "mi", "us")
 # With the values that it has, or None for any.
 _OPTIONS = {
-    "kernel": None,
+    "name": None,
     "lengthscale": None,
     "variance": None,
     "mean": ("zero",),

@@ -30,10 +30,11 @@ class Native(Engine):
 
 class NativeSurrogate:
     def __init__(self, process: Process, campaign: Campaign | None) -> None:
-        self._regression, self._campaign = Regression(process, growing=campaign is not None), campaign
+        self._campaign, self._diverges = campaign, campaign is not None and not process.is_tied
+        self._regression = Regression(process, growing=self._diverges)
 
     def condition(self, sites: Sites, values: Array) -> None:
-        if self._campaign:  # the integrands may start from the same nodes, but each goes its own way
+        if self._diverges:  # the integrands may start from the same nodes, but each goes its own way
             sites = sites.rearranged(lambda array: np.broadcast_to(array, (len(values), *array.shape[1:])))
         self._fitted = self._regression(sites, values)
 

@@ -2,14 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.errors import UnavailableError
 from bqbench.core.registry import Part, Registry
 from bqbench.core.seeds import derive_seed
-from bqbench.core.values import checked_logarithms, checked_values, logarithms, shaped_values
+from bqbench.core.values import (
+    checked_logarithms,
+    checked_values,
+    logarithms,
+    shaped_gradients,
+    shaped_values,
+)
 from bqbench.measures.base import Measure
 from bqbench.measures.box import Box
 
@@ -45,6 +53,10 @@ class Family(Part):
         """That integrand's integral against `measure`."""
         raise NotImplementedError
 
+    def gradient(self, parameters: Any, x: Array) -> Array:
+        """That integrand's gradient at `x`, with shape (n, d). Only `gradient: true` needs it."""
+        raise UnavailableError(f"the family {self.name} has no gradient")
+
     def member(self, seed: int, index: int) -> Any:
         """The parameters of integrand number `index`, whichever others are drawn."""
         return self.draw(np.random.default_rng(derive_seed(seed, "integrand", self.name, index)))
@@ -64,6 +76,11 @@ class Family(Part):
             if type(self).evaluate_all is not Family.evaluate_all:
                 return self.evaluate_all(members, x)
             return _each(self.evaluate, members, x, shaped_values)
+
+    def evaluate_with_gradients(self, members: Sequence[Any], x: Array) -> Array:
+        """As `evaluate_all`, with a last axis for the value and then each derivative."""
+        gradients = _each(self.gradient, members, x, partial(shaped_gradients, what="the gradient"))
+        return np.concatenate([self.evaluate_all(members, x)[..., None], gradients], axis=-1)
 
     def log_evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
         return _each(self.log_evaluate, members, x, checked_logarithms)
@@ -98,6 +115,21 @@ class Battery(Family):
 
     def member(self, seed: int, index: int) -> int:
         return index
+
+
+class Sourced(Family):
+    """Its integrand is the last of several sources. A study's budget for it is one of cost."""
+
+    costs: tuple[float, ...]
+
+    def source(self, parameters: Any, index: int, x: Array) -> Array:
+        raise NotImplementedError
+
+    def evaluate(self, parameters: Any, x: Array) -> Array:
+        return self.source(parameters, len(self.costs) - 1, x)
+
+    def evaluate_source(self, members: Sequence[Any], index: int, x: Array) -> Array:
+        return _each(lambda parameters, points: self.source(parameters, index, points), members, x)
 
 
 class Spiked(Family):

@@ -50,6 +50,9 @@ class Oscillatory(Genz):
         a, u = parameters
         return float(np.cos(2 * np.pi * u[0] + a.sum() / 2) * np.sinc(a / (2 * np.pi)).prod())
 
+    def gradient(self, parameters: Parameters, x: Array) -> Array:
+        return -np.outer(np.sin(2 * np.pi * parameters.u[0] + np.vecdot(x, parameters.a)), parameters.a)
+
 
 @FAMILIES.register("genz_product_peak")
 @dataclass(frozen=True)
@@ -64,6 +67,10 @@ class ProductPeak(Genz):
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
         return float((a * (np.arctan(a * u) + np.arctan(a * (1 - u)))).prod())
+
+    def gradient(self, parameters: Parameters, x: Array) -> Array:
+        a, u = parameters
+        return -2 * self.evaluate(parameters, x)[:, None] * (x - u) / (a**-2 + (x - u) ** 2)
 
 
 @FAMILIES.register("genz_corner_peak")
@@ -87,6 +94,9 @@ class CornerPeak(Genz):
         weights = np.exp((self.dim + 1) * log_t - t - lgamma(self.dim + 1))
         return float(step * weights @ exprel(-np.outer(t, parameters.a)).prod(axis=1))
 
+    def gradient(self, parameters: Parameters, x: Array) -> Array:
+        return -(self.dim + 1) * np.outer((1 + np.vecdot(x, parameters.a)) ** -(self.dim + 2.0), parameters.a)
+
 
 @FAMILIES.register("genz_gaussian")
 @dataclass(frozen=True)
@@ -101,6 +111,9 @@ class GaussianPeak(Genz):
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
         return float((np.sqrt(np.pi) / (2 * a) * (erf(a * u) + erf(a * (1 - u)))).prod())
+
+    def gradient(self, parameters: Parameters, x: Array) -> Array:
+        return -2 * self.evaluate(parameters, x)[:, None] * parameters.a**2 * (x - parameters.u)
 
 
 @FAMILIES.register("genz_continuous")
@@ -117,6 +130,9 @@ class Continuous(Genz):
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
         return float((u * exprel(-a * u) + (1 - u) * exprel(-a * (1 - u))).prod())
+
+    def gradient(self, parameters: Parameters, x: Array) -> Array:
+        return -self.evaluate(parameters, x)[:, None] * parameters.a * np.sign(x - parameters.u)
 
 
 @FAMILIES.register("genz_discontinuous")

@@ -1,7 +1,7 @@
 """What a method believes of an integral, and what it can say of how it got there."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -26,9 +26,16 @@ class Belief:
     log_size: Array | float = 0.0  # of about ∫ |f|, in the user's units
     dof: Array | None = None  # if it is a Student-t
     warnings: dict[int, str] = field(default_factory=dict)  # why not to trust it, by place in the batch
+    correlation: Array | None = None  # between the integrals, if they are those of one f's outputs
 
     def quantile(self, p: float) -> Array:
         raise NotImplementedError
+
+    def single(self, index: int) -> Self:
+        """That over one integral of the batch."""
+        arrays = {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        own: Any = {name: each[index, None] for name, each in arrays.items()} | {"correlation": None}
+        return replace(self, **own, warnings={0: self.warnings[index]} if index in self.warnings else {})
 
     def interval(self, level: float) -> tuple[Array, Array]:
         """The central one."""

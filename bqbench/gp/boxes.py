@@ -3,6 +3,7 @@
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.sites import Sites
 from bqbench.gp.mixture import Mixture
 from bqbench.gp.posterior import RESOLUTION, Posterior
 from bqbench.kernels.intervals import over_intervals
@@ -36,7 +37,7 @@ def _over(posterior: Posterior, boxes: Array) -> tuple[Array, Array]:
         # Two points on each axis of a box have its mean and covariance, and so integrate a quadratic.
         offsets = np.vstack([np.eye(dim), -np.eye(dim)]) * np.sqrt(dim / 12)
         points = boxes.mean(axis=-1)[:, None] + offsets * widths[:, None]
-        trend = (likelihood.trend(points).mean(axis=-1) * widths.prod(axis=1, keepdims=True))[None]
+        trend = (likelihood.trend.at(Sites(points)).mean(axis=-1) * widths.prod(axis=1, keepdims=True))[None]
     integrals = posterior.functionals(cross[None], trend)
     # The variance is a difference, so it is no smaller than its own rounding.
     return integrals.mean, posterior.scale[:, None] * np.hypot(

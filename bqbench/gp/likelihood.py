@@ -13,7 +13,7 @@ from bqbench.gp.least_squares import LeastSquares, least_squares
 from bqbench.gp.solvers.base import Factor, Factorise, Whitener
 from bqbench.gp.solvers.dense import DenseFactor, DifferentiableFactor
 from bqbench.kernels.covariance import Covariance
-from bqbench.kernels.trends import Polynomials
+from bqbench.kernels.trends import Trend
 
 DEFAULT_NUGGET = 1e-12
 SMALLEST_RAISED_NUGGET = 1e-15
@@ -67,7 +67,7 @@ class Likelihood:
     sites: Sites
     values: Array  # scaled to be of order one
     nugget: float = DEFAULT_NUGGET
-    trend: Polynomials | None = None
+    trend: Trend | None = None
     is_noisy: bool = False
     cross_validates: bool = False
     solver: Factorise = DenseFactor
@@ -100,7 +100,7 @@ class Likelihood:
         observed = (self.values * self.informative)[:, None, None]
         if not self.trend:
             return observed
-        basis = np.broadcast_to(self.trend(self.sites.x), (len(observed), self.trend.size, self.sites.n))
+        basis = np.broadcast_to(self.trend.at(self.sites), (len(observed), self.trend.size, self.sites.n))
         return np.concatenate([observed, basis[:, None]], axis=2)
 
     def diagonal(self, added: Array) -> Array:
@@ -154,12 +154,9 @@ class Likelihood:
             absorbed = factor.whiten_transposed(assessment.detrended.directions)[:, 0]
             precision = precision - absorbed.mT @ absorbed
         alpha = np.matvec(precision, self.columns[:, 0, 0]) / np.sqrt(np.where(scale > 0, scale, 1))
-        weighted = (alpha[:, :, None] * alpha[:, None] - precision) * factor.gram[:, 0]
-        traces = [
-            np.vecdot(weighted.reshape(len(alpha), -1), derivative.reshape(len(derivative), -1))
-            for derivative in self.covariance.log_derivatives(self.sites, trial.theta[:, 0])
-        ]
-        return assessment.log_likelihood[:, 0], np.stack(traces, axis=1) / 2
+        weights = alpha[:, :, None] * alpha[:, None] - precision
+        slopes = self.covariance.slopes(self.sites, trial.theta[:, 0], weights, factor.gram[:, 0])
+        return assessment.log_likelihood[:, 0], slopes / 2
 
     def _best_scale(self, terms: Terms, has_residual: Mask) -> Array:
         if terms.freedom.min() > 2:

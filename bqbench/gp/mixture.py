@@ -24,6 +24,7 @@ class Mixture:
     latent: Latent
     sites: Sites  # all that were observed, mirror images included
     dof: Array | None
+    is_tied: bool = False  # whether the integrands are the outputs of one f
 
     @property
     def measure(self) -> Measure:
@@ -81,11 +82,15 @@ class Mixture:
         return mean, self._spread(mean, moments)
 
     def predict_in_domain(self, x: Array) -> tuple[Array, Array]:
-        """The mean and standard deviation of the first integrand at points (m, d), in the user's units."""
-        standard = self.measure.standardise(x)[None]
-        mean, variance = (each[0] for each in self.predict(Sites(standard)))
-        unit = self.latent.unit[0] / self.measure.weigh(np.ones(standard.shape[:2]), standard)[0]
-        return mean * unit, np.sqrt(np.abs(variance)) * unit  # at a node it is rounding, of either sign
+        """The mean and standard deviation at points (m, d), in the user's units.
+
+        They are those of the first integrand, or have a column for each of the outputs that are tied.
+        """
+        standard, shown = self.measure.standardise(x)[None], slice(None) if self.is_tied else 0
+        mean, variance = self.predict(Sites(standard))
+        unit = self.latent.unit[:, None] / self.measure.weigh(np.ones(standard.shape[:2]), standard)
+        std = np.sqrt(np.abs(variance))  # at a node it is rounding, of either sign
+        return (mean * unit)[shown].T, (std * unit)[shown].T
 
     def _spread(self, mean: Array, moments: list[tuple[Array, Array]]) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # an exponential warp's moments can be infinite
@@ -109,6 +114,7 @@ class Mixture:
             log_size=latent.log_size + log_mass,
             dof=self.dof,
             warnings=self._warnings(),
+            correlation=self._correlation() if self.is_tied else None,
         )
 
     def diagnostics(self) -> Diagnostics:
@@ -125,6 +131,19 @@ class Mixture:
             nugget=self._likeliest([member.nugget for member in self.members]) * scale,
             log_likelihood=self.log_likelihood - likelihood.freedom[:, 0] * np.log(unit),
         )
+
+    def _correlation(self) -> Array:
+        """Between tied outputs: within each member as between their whitened values, and across members."""
+        covariance = np.zeros((len(self.mean), len(self.mean)))
+        for member, weight in zip(self.members, self.weights.T, strict=True):
+            lengths = np.linalg.norm(member.residual, axis=1)
+            within = member.residual * (np.sqrt(member.variance) / np.where(lengths > 0, lengths, 1))[:, None]
+            root = np.sqrt(weight)[:, None] * np.column_stack([within, member.mean - self.mean])
+            covariance += root @ root.T
+        std = np.sqrt(np.where(self.variance > 0, self.variance, 1))
+        correlation = covariance / np.outer(std, std)
+        np.fill_diagonal(correlation, 1)
+        return correlation
 
     def _warnings(self) -> dict[int, str]:
         warnings = {index: warning for each in self._of_f for index, warning in each.warnings.items()}

@@ -1,17 +1,17 @@
 """The options on the survey's model and inference axes. None stands for the default."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Literal
 
 from annotated_types import Le
 
 from bqbench.core.errors import InputError
-from bqbench.core.registry import NameIn, NonNegative, Positive
+from bqbench.core.registry import INLINE, NameIn, NonNegative, Positive
 from bqbench.gp.solvers.base import SOLVERS, Solver
 from bqbench.gp.warps.base import WARPS, Identity, Warp
 from bqbench.kernels.audit import audit
-from bqbench.kernels.base import Kernel
+from bqbench.kernels.base import Kernel, check_lengthscale_count, check_lengthscale_options
 from bqbench.kernels.binding import bind
 from bqbench.kernels.covariance import Covariance
 from bqbench.kernels.symmetry import check_symmetry
@@ -26,7 +26,7 @@ DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
 class Model:
     """The prior over integrands. A hyperparameter that is given is held fixed; the others are fitted."""
 
-    kernel: Kernel
+    kernel: Kernel = field(metadata=INLINE)
     lengthscale: Positive | tuple[Positive, ...] | None = None
     variance: Positive | None = None
     isotropic: bool | None = None
@@ -35,19 +35,23 @@ class Model:
     moments: Literal["linearised", "linearized", "matched"] | None = None
     symmetry: Literal["sign_flips", "point"] | bool | None = None
     periodise: Literal["none", "baker", "cubic", "quintic"] | None = None
+    gradient: bool | None = None  # whether it is observed with each value
 
     def __post_init__(self) -> None:
         if self.moments == "linearized":
             object.__setattr__(self, "moments", "linearised")
         if isinstance(self.symmetry, bool):
             object.__setattr__(self, "symmetry", "sign_flips" if self.symmetry else None)
-        if (self.lengthscale is not None or self.isotropic) and not self.kernel.has_lengthscale:
-            raise InputError(f"the kernel '{self.kernel.name}' has no lengthscale")
-        if self.lengthscale is not None and self.isotropic:
-            raise InputError("isotropic is for a lengthscale that is fitted")
+        if self.mean is None and self.kernel.usual_mean:
+            object.__setattr__(self, "mean", self.kernel.usual_mean)
+        check_lengthscale_options(self.kernel, self.lengthscale, self.isotropic)
         self.warping.check_model(self)
         if self.symmetry:
             check_symmetry(self.kernel, self.mean)
+        if self.gradient:
+            self.kernel.check_differentiable()
+            if clash := [name for name in ("warp", "symmetry", "transform") if getattr(self, name)]:
+                raise InputError(f"a gradient cannot be combined with a {clash[0]}")
 
     @cached_property
     def warping(self) -> Warp:
@@ -56,18 +60,14 @@ class Model:
     def covariances(self, measure: Measure) -> list[Covariance]:
         """One for each kernel whose posterior is averaged, under the working measure."""
         return [
-            bind(kernel, measure, self.symmetry, self.lengthscale, self.is_isotropic)
+            bind(kernel, measure, self.symmetry, self.lengthscale, self.isotropic, bool(self.gradient))
             for kernel in self.kernel.members
+            if not self.gradient or _is_differentiable(kernel)
         ]
 
     def trend(self, measure: Measure) -> Polynomials | None:
         """The prior mean that is asked for."""
         return Polynomials(DEGREES[self.mean], measure, self.symmetry) if self.mean in DEGREES else None
-
-    @property
-    def is_isotropic(self) -> bool:
-        """Whether one ℓ, relative to the domain's widths, is fitted for all axes."""
-        return self.kernel.is_periodic if self.isotropic is None else self.isotropic
 
     @property
     def transform(self) -> str | None:
@@ -86,8 +86,15 @@ class Model:
             audit(kernel, measure, self.lengthscale)
 
     def check_dimension(self, dim: int) -> None:
-        if isinstance(self.lengthscale, tuple) and len(self.lengthscale) not in (1, dim):
-            raise InputError(f"{len(self.lengthscale)} length-scales given for a problem of dimension {dim}")
+        check_lengthscale_count(self.lengthscale, dim)
+
+
+def _is_differentiable(kernel: Kernel) -> bool:
+    try:
+        kernel.check_differentiable()
+    except InputError:
+        return False
+    return True
 
 
 @dataclass(frozen=True)

@@ -120,13 +120,20 @@ class Posterior:
         return (self._nugget + self.trial.noise)[:, 0]
 
     @property
+    def residual(self) -> Array:
+        """The whitened values, less their trend."""
+        return self._assessment.detrended.residual[:, 0]
+
+    @property
     def log_likelihood(self) -> Array:
         return self._assessment.log_likelihood[:, 0]
 
     @property
     def warnings(self) -> dict[int, str]:
-        """The moments are exact, so there are none."""
-        return {}
+        """The moments are exact, so only the prior can give cause for one."""
+        likelihood = self.likelihood
+        doubt = "" if likelihood.is_noisy else likelihood.covariance.doubt(likelihood.sites.n)
+        return dict.fromkeys(range(len(likelihood.values)), doubt) if doubt else {}
 
     @property
     def factor(self) -> Factor:
@@ -140,7 +147,7 @@ class Posterior:
         """The values of f there."""
         likelihood = self.likelihood
         cross = likelihood.covariance.matrix(sites, likelihood.sites, self.theta)
-        trend = likelihood.trend(sites.x).mT if likelihood.trend else np.empty((1, 1, 0))
+        trend = likelihood.trend.at(sites).mT if likelihood.trend else np.empty((1, 1, 0))
         return self.functionals(cross, trend)
 
     def functionals(self, cross: Array, trend: Array) -> Functionals:
@@ -186,7 +193,7 @@ class Posterior:
     def _conditioned(self, explained: Array, trend: Array) -> Functionals:
         """`trend` holds the functionals of the trend's polynomials, with shape (..., functionals, size)."""
         detrended = self._assessment.detrended
-        mean = np.matvec(explained, detrended.residual[:, 0])
+        mean = np.matvec(explained, self.residual)
         if not self.likelihood.trend:
             return Functionals(mean, explained, np.empty((*mean.shape, 0)))
         through = np.linalg.solve(detrended.triangle[:, 0].mT, trend.mT).mT

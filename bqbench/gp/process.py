@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from bqbench.core.errors import UnavailableError
+from bqbench.core.sites import Sites
 from bqbench.designs.base import Sampler
 from bqbench.gp.options import Inference, Model
 from bqbench.kernels.covariance import Covariance
@@ -17,10 +20,15 @@ class Process:
     model: Model
     inference: Inference
     measure: Measure
+    is_tied: bool = False  # whether a batch holds the outputs of one f, which share θ
 
     @cached_property
     def covariances(self) -> list[Covariance]:
         return self.model.covariances(self.measure)
+
+    @property
+    def observations_per_node(self) -> int:
+        return 1 + self.measure.dim if self.model.gradient else 1
 
     @property
     def fewest_nodes(self) -> int:
@@ -33,6 +41,19 @@ class Process:
         self.model.warping.check_inference(self.inference)
         if self.inference.noise:
             self.measure.check_noise()
+        if self.model.gradient and self.measure.jacobian is None:
+            raise UnavailableError("a gradient needs a finite box or a Gaussian measure")
+        if self.model.gradient and self.inference.noise:
+            raise UnavailableError("noise cannot be combined with a gradient, whose errors would be others")
+        if self.model.warp and self.measure.form not in ("uniform", "gaussian"):
+            raise UnavailableError(f"a warp is not offered {self.measure.where}")
+        if self.fitted_periods > (self.inference.fit != "marginal"):
+            raise UnavailableError("only one period can be fitted, and not by fit: marginal; give the period")
+
+    @property
+    def fitted_periods(self) -> int:
+        parameters = self.covariances[0].parameters(Sites(np.zeros((1, 1, self.measure.dim))), spare=2**10)
+        return sum(bool(each.comb) for each in parameters)
 
     def check_solver(self, sampler: Sampler | None) -> None:
         """Given data have no sampler."""

@@ -1,6 +1,7 @@
 """From a model's options and some data to a fitted mixture."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from bqbench.core.sites import Sites
 from bqbench.gp.hyper.marginal import hyperparameter_rule
 from bqbench.gp.hyper.objective import Objective, Variances
 from bqbench.gp.hyper.optimise import Optimiser
+from bqbench.gp.hyper.tied import TiedObjective
 from bqbench.gp.likelihood import DEFAULT_NUGGET, Likelihood
 from bqbench.gp.mixture import Mixture
 from bqbench.gp.posterior import Posterior
 from bqbench.gp.process import Process
 from bqbench.gp.solvers.choice import prepare_solver
 from bqbench.gp.solvers.dense import Dense
+from bqbench.gp.warps.base import Latent
 from bqbench.kernels.covariance import Covariance
+from bqbench.kernels.derivatives import with_derivatives
 from bqbench.kernels.mirror_images import without_mirror_images
 from bqbench.kernels.trends import Polynomials
 
@@ -27,36 +31,54 @@ class Regression:
     """Fits a process to batches of data. With `growing`, each call's sites must extend the last call's."""
 
     def __init__(self, process: Process, growing: bool = False, noise_shares: Array | None = None) -> None:
-        self._noise_shares = noise_shares
+        self._noise_shares, self._is_tied = noise_shares, process.is_tied
         self.model, self.inference, self.measure = process.model, process.inference, process.measure
         self._covariances = process.covariances
         self._optimisers = [Optimiser(growing) for _ in self._covariances]
         self._solver = Dense() if growing else self.inference.named_solver
 
     def __call__(self, sites: Sites, values: Array) -> Mixture:
-        """The sites are in standard coordinates. A warp that takes logarithms is given those as `values`."""
+        """The sites are in standard coordinates. A warp that takes logarithms is given those as `values`.
+
+        With a gradient, they have a last axis for the value and then each derivative.
+        """
         warp = self.model.warping
-        latent = warp.latent(self.measure.weigh(values, sites.x), sites.x, self.measure)
-        distinct, g = sites, latent.g
+        if self.model.gradient:
+            distinct, latent = with_derivatives(sites), self._latent_with_gradient(values, sites)
+        else:
+            distinct, latent = sites, warp.latent(self.measure.weigh(values, sites.x), sites.x, self.measure)
+        g = latent.g
         if self.model.symmetry and not self.inference.noise:
             distinct, g = without_mirror_images(sites, g, self.measure, self.model.symmetry)
-        trend = self._trend(distinct.x)
+        trend = self._trend(distinct)
         members, evidence, dof = [], [], None
         for covariance, optimiser in zip(self._covariances, self._optimisers, strict=True):
             likelihood = self._likelihood(covariance, trend, distinct, g)
-            objective = Objective(likelihood, self._variances(covariance, latent.g_unit))
+            objective = (TiedObjective if self._is_tied else Objective)(
+                likelihood, self._variances(covariance, latent.g_unit)
+            )
             dof = self._degrees_of_freedom(objective)
             for member, log_prior in self._posteriors(objective, optimiser(objective), dof):
                 members.append(member)
                 evidence.append(member.log_likelihood + log_prior)
         log_evidence = np.stack(evidence, axis=1) - np.log(len(self._covariances))
-        return Mixture(members, log_evidence, warp, latent, sites, dof)
+        return Mixture(members, log_evidence, warp, latent, sites, dof, self._is_tied)
 
-    def _trend(self, nodes: Array) -> Polynomials | None:
+    def _latent_with_gradient(self, jets: Array, sites: Sites) -> Latent:
+        jacobian = self.measure.jacobian
+        assert jacobian is not None
+        values, slopes = jets[..., 0], np.vecmat(jets[..., 1:], jacobian)
+        observed = np.concatenate([values[..., None], slopes], axis=-1).reshape(len(jets), -1)
+        latent, of_values = (
+            self.model.warping.latent(each, sites.x, self.measure) for each in (observed, values)
+        )
+        return replace(latent, values=values, log_size=of_values.log_size)
+
+    def _trend(self, sites: Sites) -> Polynomials | None:
         if self.model.mean is None:
-            return self.model.warping.trend(self.model, self.measure, nodes)
+            return self.model.warping.trend(self.model, self.measure, sites.x)
         trend = self.model.trend(self.measure)
-        if trend and not trend.is_fixed_by(nodes):
+        if trend and not trend.is_fixed_by(sites):
             raise UnavailableError(f"these nodes do not determine a polynomial of degree {trend.degree}")
         return trend
 

@@ -8,6 +8,9 @@ from bqbench.kernels.stationary import Matern12, Matern32, Matern52, SquareExpon
 class Auto(Kernel):
     """The posterior averaged over matern12, matern32, matern52 and se by marginal likelihood."""
 
+    def check_differentiable(self) -> None:
+        """A model leaves out the member that is not."""
+
     @property
     def members(self) -> tuple[Kernel, ...]:
         return (Matern12(), Matern32(), Matern52(), SquareExponential())

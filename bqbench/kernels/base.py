@@ -32,6 +32,8 @@ class Kernel(Part):
     shortest: ClassVar[float] = 0.0  # a lower bound on a fitted ℓ, beside the one from the node spacing
     is_periodic: ClassVar[bool] = False  # a model then makes f periodic, and fits one ℓ for all axes
     is_stationary: ClassVar[bool] = False  # a function of |x − y| on the whole line
+    fits_one_lengthscale: ClassVar[bool] = False  # for all axes, unless the model says otherwise
+    usual_mean: ClassVar[str | None] = None  # the prior mean, likewise
     _needs_ends: ClassVar[bool] = False  # whether it is defined on [0, 1] alone
 
     def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
@@ -69,6 +71,13 @@ class Kernel(Part):
                     f"the kernel {self.name} has no embedding {measure.where} (no {method})"
                 )
 
+    def check_differentiable(self) -> None:
+        """Refuse to have gradients observed."""
+        raise InputError(
+            f"the kernel {self.name} takes no gradient; those that do are matern32, matern52, matern72, se, "
+            "auto, matern with nu > 1, and their sums"
+        )
+
     @property
     def members(self) -> tuple["Kernel", ...]:
         """The kernels whose posteriors are averaged."""
@@ -86,6 +95,18 @@ class Kernel(Part):
 def defines(kernel: Kernel, method: str) -> bool:
     """Whether the kernel has its own closed form for an embedding."""
     return getattr(type(kernel), method, None) is not getattr(Kernel, method, None)
+
+
+def check_lengthscale_options(kernel: Kernel, lengthscale: object, isotropic: bool | None) -> None:
+    if (lengthscale is not None or isotropic) and not kernel.has_lengthscale:
+        raise InputError(f"the kernel '{kernel.name}' has no lengthscale")
+    if lengthscale is not None and isotropic:
+        raise InputError("isotropic is for a lengthscale that is fitted")
+
+
+def check_lengthscale_count(lengthscale: object, dim: int) -> None:
+    if isinstance(lengthscale, tuple) and len(lengthscale) not in (1, dim):
+        raise InputError(f"{len(lengthscale)} length-scales given for a problem of dimension {dim}")
 
 
 KERNELS = Registry("kernel", Kernel, ["bqbench.kernels"], group="bqbench.kernels")

@@ -5,10 +5,13 @@ from numpy.typing import ArrayLike
 
 from bqbench.core.errors import UnavailableError
 from bqbench.kernels.base import Kernel
+from bqbench.kernels.chordal import Chordal
 from bqbench.kernels.correlated import CorrelatedSquareExponential
 from bqbench.kernels.covariance import Covariance
+from bqbench.kernels.derivatives import Differentiated
+from bqbench.kernels.multivariate import Binding, Multivariate
 from bqbench.kernels.product import Product
-from bqbench.kernels.stationary import SquareExponential
+from bqbench.kernels.stationary import SquareExponential, Stationary
 from bqbench.kernels.symmetry import CorrelatedPointSymmetric, PointSymmetric, Reflected
 from bqbench.measures.base import Measure
 
@@ -18,17 +21,36 @@ def bind(
     measure: Measure,
     symmetry: object = None,
     lengthscale: ArrayLike | None = None,
-    isotropic: bool = False,
+    isotropic: bool | None = None,
+    gradient: bool = False,
 ) -> Covariance:
     """A `lengthscale`, in the domain's units, is held fixed. A pair that has no embeddings is refused."""
     kernel.check(measure)
     if not kernel.has_lengthscale:
         lengthscale = measure.widths
-    given = None if lengthscale is None else np.asarray(lengthscale) / measure.widths
-    return _product_class(kernel, measure, symmetry)(kernel, measure, given, isotropic)
+    if isotropic is None:
+        isotropic = kernel.is_periodic or kernel.fits_one_lengthscale
+    binding = Binding(
+        None if lengthscale is None else np.asarray(lengthscale) / measure.widths, isotropic, gradient
+    )
+    if isinstance(kernel, Multivariate):
+        return kernel.bound_to(measure, binding)
+    return product_covariance(kernel, measure, binding, symmetry)
+
+
+def product_covariance(
+    kernel: Kernel, measure: Measure, binding: Binding, symmetry: object = None
+) -> Product:
+    """What a kernel on the line gives."""
+    cls: type[Product] = Differentiated if binding.gradient else _product_class(kernel, measure, symmetry)
+    return cls(kernel, measure, binding.given, binding.isotropic)
 
 
 def _product_class(kernel: Kernel, measure: Measure, symmetry: object) -> type[Product]:
+    if measure.form == "sphere":
+        if symmetry or not isinstance(kernel, Stationary):
+            raise UnavailableError("the sphere takes the Matérn kernels and se, with no symmetry")
+        return Chordal
     if measure.is_correlated and symmetry == "sign_flips":
         raise UnavailableError("flipping one sign changes a correlated Gaussian; symmetry: point does not")
     if measure.is_correlated and isinstance(kernel, SquareExponential):

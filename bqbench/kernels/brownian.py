@@ -3,6 +3,7 @@
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.errors import InputError
 from bqbench.kernels.base import KERNELS, Kernel
 
 
@@ -13,6 +14,9 @@ class Brownian(Kernel):
     has_lengthscale = False
     homogeneity = 1
     _needs_ends = True
+
+    def check_differentiable(self) -> None:
+        raise InputError("the kernel brownian is too rough to have a gradient; matern32 is not")
 
     def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
         return np.minimum(x, y)

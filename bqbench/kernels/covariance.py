@@ -1,8 +1,6 @@
 """What a Gaussian process needs of its prior: a kernel that is bound to a measure."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -22,6 +20,7 @@ class Hyperparameter:
     upper: float = np.inf
     starts: tuple[float, ...] = ()  # for a local search; without them, it starts from around `value`
     trials_per_octave: int = 1  # for a scan
+    comb: tuple[float, ...] = ()  # rising values to try, if the likelihood has many narrow peaks along it
 
 
 class Covariance:
@@ -31,7 +30,7 @@ class Covariance:
     """
 
     measure: Measure
-    has_derivatives: ClassVar[bool] = False  # whether `log_derivatives` is defined
+    has_derivatives: bool = False  # whether `slopes` is defined
 
     def parameters(self, sites: Sites, spare: int) -> tuple[Hyperparameter, ...]:
         """Their bounds may depend on the sites, of which `spare` are not used up by a trend."""
@@ -49,8 +48,8 @@ class Covariance:
         """∫∫ k(x, y) dP(x) dP(y)."""
         raise NotImplementedError
 
-    def log_derivatives(self, a: Sites, theta: Array) -> Iterator[Array]:
-        """∂ log K / ∂ log θᵢ, entry by entry, for each entry of θ in turn."""
+    def slopes(self, a: Sites, theta: Array, weights: Array, gram: Array) -> Array:
+        """Σ weights · ∂K / ∂ log θᵢ over the Gram matrix K, with shape (integrands, entries of θ)."""
         raise NotImplementedError
 
     def matrix(self, a: Sites, b: Sites, theta: Array) -> Array:
@@ -58,6 +57,12 @@ class Covariance:
 
     def diagonal(self, a: Sites, theta: Array) -> Array:
         return self.paired(a, a, theta[..., None, :])
+
+    @property
+    def prior_theta(self) -> Array:
+        """θ before any value is known."""
+        parameters = self.parameters(Sites(np.zeros((1, 1, self.measure.dim))), spare=1)
+        return np.concatenate([np.empty(0), *(each.value for each in parameters)])
 
     def has_variance(self, a: Sites) -> Mask:
         """Where the prior variance is positive, whatever θ is."""
@@ -71,6 +76,10 @@ class Covariance:
     def stretch(self) -> float:
         """The kernel in the user's coordinates, over the kernel in the standard ones."""
         return 1.0
+
+    def doubt(self, n: int) -> str:
+        """Why the variance that it leaves after n exact values is not to be trusted."""
+        return ""
 
     def explain_underflow(self, theta: Array) -> str:
         """The end of the message that says that the initial variance underflows."""

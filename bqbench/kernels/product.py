@@ -64,8 +64,10 @@ class Product(Covariance):
     def initial_variance(self, theta: Array) -> Array:
         return getattr(self.kernel, f"{self.measure.form}_variance")(theta).prod(axis=-1)
 
-    def log_derivatives(self, a: Sites, theta: Array) -> Iterator[Array]:
-        return (self.kernel.log_derivative(*axis) for axis in self._by_axis(*outer(a, a, theta)))
+    def slopes(self, a: Sites, theta: Array, weights: Array, gram: Array) -> Array:
+        weighted = (weights * gram).reshape(len(weights), -1)
+        ratios = (self.kernel.log_derivative(*axis) for axis in self._by_axis(*outer(a, a, theta)))
+        return np.stack([np.vecdot(weighted, each.reshape(len(each), -1)) for each in ratios], axis=1)
 
     def has_variance(self, a: Sites) -> Mask:
         if self.kernel.is_stationary or self.kernel.is_periodic:
@@ -92,6 +94,10 @@ class Product(Covariance):
     def along_axes(self, x: Array) -> Array:
         """The coordinates over which the kernel is a product."""
         return x
+
+    def distance(self, a: Sites, b: Sites, theta: Array) -> Array:
+        """The Euclidean one, in length-scales."""
+        return np.sqrt(sum(np.square((x - y) / ell) for x, y, ell in self._by_axis(a, b, theta)))
 
     def _by_axis(self, a: Sites, b: Sites, theta: Array) -> Iterator[tuple[Array, Array, Array]]:
         x, y = self.along_axes(a.x), self.along_axes(b.x)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import erf, gammainc
 
 from bqbench.core.arrays import Array
+from bqbench.core.errors import InputError
 from bqbench.kernels.base import KERNELS, Kernel
 from bqbench.numerics.gaussian_tails import damped_moments
 
@@ -33,6 +34,17 @@ class Stationary(Kernel):
         """∫₀ᵗ r φ(r) dr."""
         raise NotImplementedError
 
+    def derivative(self, r: Array, order: np.ndarray) -> Array:
+        """That of φ, of order 0 to 3."""
+        raise NotImplementedError
+
+    def gaussian_mean_slope(self, x: Array, lengthscale: Array) -> Array:
+        """The derivative of `gaussian_mean` in x."""
+        raise NotImplementedError
+
+    def check_differentiable(self) -> None:
+        return
+
     def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
         return self.profile(np.abs(x - y) * (1 / lengthscale))
 
@@ -42,9 +54,19 @@ class Stationary(Kernel):
     def uniform_variance(self, lengthscale: Array) -> Array:
         return 2 * lengthscale * (self.area(1 / lengthscale) - lengthscale * self.moment(1 / lengthscale))
 
+    def uniform_mean_slope(self, x: Array, lengthscale: Array) -> Array:
+        return self.profile(x / lengthscale) - self.profile((1 - x) / lengthscale)
+
     def gaussian_variance(self, lengthscale: Array) -> Array:
         # X − Y is normal with variance 2.
         return self.gaussian_mean(np.zeros(()), lengthscale / sqrt(2))
+
+    def sphere_mean(self, x: Array, lengthscale: Array) -> Array:
+        return self.sphere_variance(lengthscale) + np.zeros_like(x)
+
+    def sphere_variance(self, lengthscale: Array) -> Array:
+        # The distance from any point to a random one has the density r/2 on [0, 2].
+        return lengthscale**2 / 2 * self.moment(2 / lengthscale)
 
 
 class Matern(Stationary):
@@ -72,10 +94,36 @@ class Matern(Stationary):
         )
         return np.sum(list(terms), axis=0) / self.rate**2
 
+    def derivative(self, r: Array, order: np.ndarray) -> Array:
+        s, polynomial = self.rate * r, np.zeros(())
+        for column in self._derivatives.T[::-1]:
+            polynomial = polynomial * s + column[order]
+        return polynomial * np.exp(-s)
+
+    @cached_property
+    def _derivatives(self) -> Array:
+        """A row for each order, with the coefficients that take the place of p's: rate · (p′ − p)."""
+        rows = [np.array(self.coefficients, dtype=float)]
+        for _ in range(3):
+            rows.append(self.rate * (np.append(rows[-1][1:] * np.arange(1, len(rows[0])), 0) - rows[-1]))
+        return np.array(rows)
+
+    def check_differentiable(self) -> None:
+        if len(self.coefficients) == 1:
+            raise InputError(f"the kernel {self.name} is too rough to have a gradient; matern32 is not")
+
     def gaussian_mean(self, x: Array, lengthscale: Array) -> Array:
-        rate, p = self.rate / lengthscale, self.coefficients
+        return np.sum(self._sides(self.coefficients, x, lengthscale), axis=0)
+
+    def gaussian_mean_slope(self, x: Array, lengthscale: Array) -> Array:
+        above, below = np.split(np.array(self._sides(tuple(self._derivatives[1]), x, lengthscale)), 2)
+        return (below - above).sum(axis=0) / lengthscale
+
+    def _sides(self, p: tuple[float, ...], x: Array, lengthscale: Array) -> list[Array]:
+        """The mean of each term of p(s) exp(−s) under the Gaussian: above x, and then below it."""
+        rate = self.rate / lengthscale
         sides = (damped_moments(side, rate, len(p)) for side in (x, -x))
-        return np.sum([c * rate**k * moments[k] for moments in sides for k, c in enumerate(p)], axis=0)
+        return [c * rate**k * moments[k] for moments in sides for k, c in enumerate(p)]
 
     def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
         # s (p − p′) / p
@@ -152,6 +200,12 @@ class SquareExponential(Stationary):
     def gaussian_mean(self, x: Array, lengthscale: Array) -> Array:
         width = np.sqrt(1 + lengthscale**2)
         return lengthscale / width * np.exp(-0.5 * (x / width) ** 2)
+
+    def derivative(self, r: Array, order: np.ndarray) -> Array:
+        return np.choose(order, [np.ones(()), -r, r * r - 1, r * (3 - r * r)]) * self.profile(r)
+
+    def gaussian_mean_slope(self, x: Array, lengthscale: Array) -> Array:
+        return -x / (1 + lengthscale**2) * self.gaussian_mean(x, lengthscale)
 
     def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
         return np.square(x - y) * lengthscale**-2

@@ -49,6 +49,6 @@ class CorrelatedPointSymmetric(PointSymmetric, CorrelatedSquareExponential):
 
 def check_symmetry(kernel: Kernel, mean: str | None) -> None:
     if not all(each.is_stationary for each in kernel.members):
-        raise InputError(f"symmetry is offered for the Matérn kernels and se, and not for '{kernel.name}'")
+        raise InputError(f"symmetry is offered for matern12 to matern72 and se, and not for '{kernel.name}'")
     if mean == "linear":
         raise InputError("no linear trend is symmetric; use mean: constant or quadratic")

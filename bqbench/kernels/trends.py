@@ -3,11 +3,23 @@
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import comb
+from typing import Protocol
 
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.sites import Sites
 from bqbench.measures.base import Measure
+
+
+class Trend(Protocol):
+    """Functions with unknown coefficients. The first has the integral 1, and the others 0."""
+
+    @property
+    def size(self) -> int: ...
+
+    def at(self, sites: Sites) -> Array:
+        """What is observed of them there, with shape (..., functions, n)."""
 
 
 @dataclass(frozen=True)
@@ -21,9 +33,16 @@ class Polynomials:
     measure: Measure
     symmetry: object
 
-    def __call__(self, nodes: Array) -> Array:
-        """At `nodes` (..., n, d), with shape (..., functions, n)."""
-        x = np.moveaxis(self.measure.z_scores(nodes), -1, 0)
+    def at(self, sites: Sites) -> Array:
+        """A channel is a derivative, which a central difference gives exactly for a quadratic."""
+        if sites.channel is None:
+            return self._values(sites.x)
+        step = sites.channel == np.arange(1, sites.x.shape[-1] + 1)
+        slopes = (self._values(sites.x + step) - self._values(sites.x - step)) / 2
+        return np.where(sites.channel.mT > 0, slopes, self._values(sites.x))
+
+    def _values(self, nodes: Array) -> Array:
+        x = np.moveaxis(self.measure.z_scores(nodes) if self.degree else nodes, -1, 0)
         terms = [np.ones(nodes.shape[:-1]), *(x if self.degree and not self.symmetry else [])]
         for i, j in combinations_with_replacement(range(len(x) if self.degree == 2 else 0), 2):
             if i == j or self.symmetry != "sign_flips":
@@ -36,6 +55,6 @@ class Polynomials:
         quadratic = (dim if self.symmetry == "sign_flips" else comb(dim + 1, 2)) if self.degree == 2 else 0
         return 1 + (dim if self.degree and not self.symmetry else 0) + quadratic
 
-    def is_fixed_by(self, nodes: Array) -> bool:
-        """Whether values at each design in `nodes` determine a polynomial."""
-        return bool(np.all(np.linalg.matrix_rank(self(nodes)) == self.size))
+    def is_fixed_by(self, sites: Sites) -> bool:
+        """Whether what is observed of each integrand determines a polynomial."""
+        return bool(np.all(np.linalg.matrix_rank(self.at(sites)) == self.size))

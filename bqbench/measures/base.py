@@ -40,6 +40,20 @@ class Measure(Named):
         return len(self.widths)
 
     @property
+    def cube_dim(self) -> int:
+        """How many coordinates `from_cube` takes."""
+        return self.dim
+
+    @property
+    def jacobian(self) -> Array | None:
+        """The derivative of `place`, if that is one matrix everywhere."""
+        return None
+
+    @property
+    def has_score(self) -> bool:
+        return self.form == "gaussian"
+
+    @property
     def limits(self) -> Array | None:
         """A pair (lower, upper) for each axis, if it is a multiple of dx between them."""
         return None
@@ -83,6 +97,10 @@ class Measure(Named):
 
     def density(self, standard: Array) -> Array:
         raise self._lacks("density")
+
+    def score(self, standard: Array) -> Array:
+        """The gradient of the log density, in standard coordinates."""
+        raise self._lacks("score")
 
     def mirror(self, standard: Array) -> Array:
         """The reflection about the centre, if the measure is symmetric."""

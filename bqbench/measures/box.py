@@ -63,6 +63,10 @@ class Box(OnCube):
         return self._pairs if is_plain else None
 
     @property
+    def jacobian(self) -> Array | None:
+        return None if self.limits is None else np.diag(self.widths)
+
+    @property
     def where(self) -> str:
         return "on a box" if self.form == Box.form else super().where
 

@@ -59,6 +59,11 @@ class Gaussian(Measure):
     def is_correlated(self) -> bool:
         return self._root is not None
 
+    @property
+    def jacobian(self) -> Array | None:
+        is_plain = type(self).place is Gaussian.place  # a subclass may be anything
+        return (self.widths * self.correlate(np.eye(self.dim))).T if is_plain else None
+
     def correlate(self, standard: Array) -> Array:
         """Standard coordinates as the domain's own, each measured in its standard deviations."""
         return standard if self._root is None else np.matvec(self._root, standard)
@@ -75,6 +80,9 @@ class Gaussian(Measure):
 
     def to_cube(self, standard: Array) -> Array:
         return ndtr(standard)
+
+    def score(self, standard: Array) -> Array:
+        return -standard
 
     def mirror(self, standard: Array) -> Array:
         return -standard

@@ -7,7 +7,7 @@ from bqbench.core.seeds import Seeds, derive_seed
 from bqbench.core.sites import Sites
 from bqbench.designs.base import draw_nodes
 from bqbench.gp.mixture import Mixture
-from bqbench.measures.base import Measure
+from bqbench.gp.process import Process
 from bqbench.methods.acquisitions import Acquisition
 from bqbench.methods.surrogate import Surrogate, SurrogateRun
 from bqbench.numerics.node_search import best_in_cube, best_on_interval
@@ -17,9 +17,10 @@ class ActiveRun(SurrogateRun):
     """Asks for an initial design, and then for a batch of the surrogate's choosing at a time."""
 
     def __init__(
-        self, surrogate: Surrogate, measure: Measure, acquisition: Acquisition, seeds: Seeds
+        self, surrogate: Surrogate, process: Process, acquisition: Acquisition, seeds: Seeds
     ) -> None:
-        super().__init__(surrogate, measure)
+        super().__init__(surrogate, process.measure)
+        self._prior = process.covariances
         self._acquisition, self._seeds = acquisition, seeds.for_design(acquisition.initial.is_shared)
 
     def ask(self, most: int) -> Sites:
@@ -28,7 +29,7 @@ class ActiveRun(SurrogateRun):
         if observed.sites.n and spent >= acquisition.initial_n:
             return observed.ask(self.fitted().propose(min(acquisition.batch, most), observed.failed))
         count = min(max(acquisition.initial_n, spent + 1), spent + most)
-        nodes = draw_nodes(acquisition.initial, count, observed.measure, self._seeds)
+        nodes = draw_nodes(acquisition.initial, count, observed.measure, self._seeds, self._prior)
         return observed.ask(self._still_needed(nodes)[:, :most])
 
 
@@ -44,14 +45,16 @@ def next_nodes(fitted: Mixture, acquisition: Acquisition, count: int, seeds: lis
 def _best(fitted: Mixture, acquisition: Acquisition, seeds: list[int]) -> Array:
     measure, taken = fitted.measure, fitted.measure.to_cube(fitted.sites.x)
 
+    def worth(standard: Array) -> Array:
+        scores = acquisition.score(fitted, standard)
+        return scores.mean(axis=0, keepdims=True) if fitted.is_tied else scores
+
     def score(points: Array) -> Array:
         standard = measure.from_cube(points)
         reachable = measure.reaches(standard)  # a Gaussian's ends are not
         if reachable.all():
-            return acquisition.score(fitted, standard)
-        return np.where(
-            reachable, acquisition.score(fitted, np.where(reachable[..., None], standard, 0.5)), np.nan
-        )
+            return worth(standard)
+        return np.where(reachable, worth(np.where(reachable[..., None], standard, 0.5)), np.nan)
 
     if measure.dim == 1:
         best = best_on_interval(lambda points: score(points[..., None]), taken[..., 0])[:, None]

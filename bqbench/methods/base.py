@@ -66,6 +66,20 @@ class Method(Part):
         """Where to give up on a tolerance."""
         return 2**10
 
+    def tied(self) -> "Method | None":
+        """The same with one model for a whole batch, which holds the outputs of one f, if it can do that."""
+        return None
+
+    @property
+    def takes_sources(self) -> bool:
+        """Whether it is started with an `Allowance`, and says with each site which source it wants."""
+        return False
+
+    @property
+    def takes_gradients(self) -> bool:
+        """Whether each value is to be told with its derivatives after it, along a last axis."""
+        return False
+
     @property
     def takes_logs(self) -> bool:
         """Whether it is to be told log f in place of f."""

@@ -1,7 +1,7 @@
 """The method that is made of one choice on each of the survey's three axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,13 +26,14 @@ class Composed(Method):
     sampler: Sampler
     inference: Inference
     engine: Engine
+    is_tied: bool = False  # whether a run's integrands are the outputs of one f
 
     def start(self, measure: Measure, seeds: Seeds, budget: Budget) -> Run:
         process, sampler = self._process(measure), self.sampler
         process.check_count(budget.most)
         if isinstance(sampler, Acquisition):
             surrogate = self.engine.surrogate(process, Campaign(sampler, seeds.each("acquisition")))
-            return ActiveRun(surrogate, process.measure, sampler, seeds)
+            return ActiveRun(surrogate, process, sampler, seeds)
         assert isinstance(sampler, Design)
         return FixedRun(self.engine.surrogate(process), process, sampler, seeds, budget)
 
@@ -44,12 +45,22 @@ class Composed(Method):
         process.check_solver(self.sampler)
 
     def check_size(self, measure: Measure, n: int) -> None:
-        self.engine.solver(self._process(measure), self.sampler).check_size(n)
+        process = self._process(measure)
+        self.engine.solver(process, self.sampler).check_size(n * process.observations_per_node)
 
     def default_max_n(self, measure: Measure) -> int:
         if isinstance(self.sampler, Acquisition):
             return 2**8  # it fits anew at every step
-        return self.engine.solver(self._process(measure), self.sampler).affordable
+        process = self._process(measure)
+        return max(self.engine.solver(process, self.sampler).affordable // process.observations_per_node, 1)
+
+    def tied(self) -> Method | None:
+        """Noise is another for each output, and a warp's moments have no covariance between outputs."""
+        return None if self.inference.noise or self.model.warp else replace(self, is_tied=True)
+
+    @property
+    def takes_gradients(self) -> bool:
+        return bool(self.model.gradient)
 
     @property
     def takes_logs(self) -> bool:
@@ -60,7 +71,7 @@ class Composed(Method):
         return self.sampler.is_shared
 
     def batch_size(self, n: int) -> int:
-        return self.engine.batch_size(n, self.shares_nodes)
+        return 1 if self.model.gradient else self.engine.batch_size(n, self.shares_nodes)
 
     def trajectory(self, budgets: Sequence[int]) -> tuple[int, ...]:
         start = self.sampler.initial_n if isinstance(self.sampler, Acquisition) else np.inf
@@ -70,4 +81,4 @@ class Composed(Method):
         self.engine.load()
 
     def _process(self, measure: Measure) -> Process:
-        return Process(self.model, self.inference, self.model.working_measure(measure))
+        return Process(self.model, self.inference, self.model.working_measure(measure), self.is_tied)

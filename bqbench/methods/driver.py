@@ -7,7 +7,7 @@ from bqbench.core.arrays import Array
 from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief
 from bqbench.methods.base import Adopting, Run
-from bqbench.methods.stopping import Budget, Tolerance
+from bqbench.methods.stopping import Budget, Counts, Tolerance
 
 
 class Outcome(NamedTuple):
@@ -55,7 +55,7 @@ class Driver:
 
 
 def drive(run: Run, budget: Budget, evaluate: Callable[[Sites], Array]) -> Iterator[Outcome]:
-    """An outcome at each of some counts, or for a tolerance the final one."""
+    """An outcome at each of some counts, or else the final one."""
     driver = Driver(run, budget)
     while (sites := driver.ask()) is not None:
         try:
@@ -71,5 +71,5 @@ def drive(run: Run, budget: Budget, evaluate: Callable[[Sites], Array]) -> Itera
             yield driver.outcome()
         if sites.n:
             driver.tell(sites, values)
-    if isinstance(budget, Tolerance):
+    if not isinstance(budget, Counts):
         yield driver.outcome()

@@ -23,7 +23,9 @@ class FixedRun(SurrogateRun):
     ) -> None:
         super().__init__(surrogate, process.measure)
         self._design, self._seeds = design, seeds.for_design(design.is_shared)
+        assert isinstance(budget, Counts | Tolerance)
         self._sizes = list(budget.counts if isinstance(budget, Counts) else _ladder(design, process, budget))
+        self._prior = process.covariances
         self._size = 0  # of the design that it last asked for
 
     def ask(self, most: int) -> Sites:
@@ -31,7 +33,9 @@ class FixedRun(SurrogateRun):
         new = observed.sites.x[:, :0]
         while self._sizes and not new.shape[1]:
             self._size = self._sizes.pop(0)
-            new = self._still_needed(draw_nodes(self._design, self._size, observed.measure, self._seeds))
+            new = self._still_needed(
+                draw_nodes(self._design, self._size, observed.measure, self._seeds, self._prior)
+            )
         return observed.ask(new if new.shape[1] <= most or self._adopted.n else new[:, :0]).take(slice(most))
 
     def adopt(self, sites: Sites, values: Array, failed: Sites) -> None:
@@ -41,7 +45,7 @@ class FixedRun(SurrogateRun):
 
 
 def _ladder(design: Design, process: Process, tolerance: Tolerance) -> Sequence[int]:
-    dim, most = process.measure.dim, tolerance.most
+    dim, most = process.measure.cube_dim, tolerance.most
     first = max(fewest_to_stop(dim, tolerance) / 2, process.fewest_nodes)
     if process.model.transform:
         first = max(first, min(FEWEST_PERIODISED, most / 4))

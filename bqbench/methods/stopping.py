@@ -1,10 +1,13 @@
-"""When to stop: after a given number of nodes, or once a tolerance is met."""
+"""When to stop: after a given number of nodes, once a tolerance is met, or when a budget of cost is spent."""
 
+import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from bqbench.core.errors import UnavailableError
 from bqbench.gp.belief import Belief
 
 LEVEL = 0.99  # of the interval that must fit in the tolerance; stopping at the first success costs coverage
@@ -47,6 +50,12 @@ class Tolerance:
 
         All is compared in units of about ∫ |f|, since the user's own may overflow.
         """
+        if len(belief.mean) > 1:  # the outputs of one f
+            each = [
+                self.verdict(n, belief.single(at), earlier and earlier.single(at))
+                for at in range(len(belief.mean))
+            ]
+            return min(each)
         if belief.warnings:
             return Verdict(False)
         with np.errstate(all="ignore"):
@@ -67,4 +76,29 @@ class Tolerance:
         return Verdict(False, f"not converged with {n} nodes: {cause} {excess}")
 
 
-Budget = Counts | Tolerance
+@dataclass(frozen=True)
+class Allowance:
+    """Stop once a `total` is spent on sources that have these `costs`. The run keeps the account."""
+
+    total: float
+    costs: tuple[float, ...]
+
+    @property
+    def most(self) -> int:
+        return int(min(self.left_after([0] * len(self.costs)) / min(self.costs), sys.maxsize))
+
+    def counts_within(self, start: int, stop: int) -> list[int]:
+        return []
+
+    def left_after(self, counts: Sequence[int]) -> float:
+        """With a margin for rounding, so that a budget of 0.3 buys three evaluations at 0.1."""
+        return self.total * (1 + 1e-12) - float(np.dot(counts, self.costs))
+
+    def require_one_of_each(self) -> None:
+        if self.left_after([1] * len(self.costs)) < 0:
+            raise UnavailableError(
+                f"a budget of {self.total:g} is too small; one value of each level costs {sum(self.costs):g}"
+            )
+
+
+Budget = Counts | Tolerance | Allowance

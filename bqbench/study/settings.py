@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self
 
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Method
-from bqbench.methods.stopping import Budget, Counts, Tolerance
+from bqbench.methods.stopping import Allowance, Budget, Counts, Tolerance
 
 INTEGRANDS_PER_TASK = 20  # at tolerances; a file for each run would cost more than most runs do
 
@@ -90,6 +90,27 @@ class Budgets(Settings):
 
     def budget(self, method: Method, measure: Measure) -> Budget:
         return Counts(self.values)
+
+
+@dataclass(frozen=True)
+class CostBudgets(Budgets):
+    """For a family with several sources. A method that takes only one spends it all on the last."""
+
+    costs: tuple[float, ...] = (1,)
+
+    @property
+    def most_nodes(self) -> int:
+        return max(int(self.values[-1] // self.costs[-1]), 1)
+
+    def passes(self, method: Method) -> Iterator[Self]:
+        return (self.only([total]) for total in self.values)
+
+    def budget(self, method: Method, measure: Measure) -> Budget:
+        (total,) = self.values
+        if method.takes_sources:
+            return Allowance(total, self.costs)
+        Allowance(total, self.costs[-1:]).require_one_of_each()
+        return Counts((self.most_nodes,))
 
 
 @dataclass(frozen=True)

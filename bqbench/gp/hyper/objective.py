@@ -53,10 +53,10 @@ class Objective:
             likelihood.sites, self.n - likelihood.trend_size
         )
         self.free = [each for each in (*self._of_covariance, *variances.parameters) if each.free]
-        self._coordinates: dict[str, slice] = {}
+        self.coordinates: dict[str, slice] = {}
         self.size = 0
         for each in self.free:
-            self._coordinates[each.name] = slice(self.size, self.size + each.free)
+            self.coordinates[each.name] = slice(self.size, self.size + each.free)
             self.size += each.free
         self.is_dense = likelihood.solver is DenseFactor
         # Whether the score is the likelihood of a dense Gram matrix, as a function of θ alone.
@@ -83,20 +83,31 @@ class Objective:
             if each.starts:
                 levels = np.repeat(np.log2(each.starts), len(points))
                 points = np.tile(points, (len(each.starts), 1))
-                points[:, self._coordinates[each.name]] = levels[:, None]
+                points[:, self.coordinates[each.name]] = levels[:, None]
         return points
+
+    def point_of(self, theta: Array) -> Array:
+        """The one nearest to some θ."""
+        point, start = self.fallback.copy(), 0
+        for each in self._of_covariance:
+            own = np.log2(theta[start : start + len(each.value)])
+            start += len(each.value)
+            if each.free:
+                point[self.coordinates[each.name]] = own.reshape(each.free, -1).mean(axis=1)
+        return point
 
     def trial(self, points: Array, rows: Indices | slice = slice(None)) -> Trial:
         """The hyperparameters at `points` (integrands, trials, size), for the integrands in `rows`."""
         free = np.exp2(points)
 
         def entries(each: Hyperparameter) -> Array:
-            value = free[..., self._coordinates[each.name]] if each.free else each.value
+            value = free[..., self.coordinates[each.name]] if each.free else each.value
             filled = np.empty((*points.shape[:2], len(each.value)))
             filled[:] = value
             return filled
 
-        theta, known = np.concatenate(list(map(entries, self._of_covariance)), axis=-1), self.variances
+        theta = np.concatenate([free[..., :0], *map(entries, self._of_covariance)], axis=-1)
+        known = self.variances
         scale = None if known.scale is None else known.scale[rows, None]
         if known.fits_noise:
             return Trial(theta, entries(NOISE)[..., 0], scale)
@@ -125,7 +136,7 @@ class Objective:
     def _point(self, value_of: Callable[[Hyperparameter], ArrayLike], *leading: int) -> Array:
         point = np.empty((*leading, self.size))
         for each in self.free:
-            point[..., self._coordinates[each.name]] = np.log2(value_of(each))
+            point[..., self.coordinates[each.name]] = np.log2(value_of(each))
         return point
 
     def _analytically(self, points: Array, rows: Indices) -> tuple[Array, Array]:
@@ -135,7 +146,7 @@ class Objective:
             own = by_entry[:, start : start + len(each.value)]
             start += len(each.value)
             if each.free:  # entries that share a number add up their slopes
-                gradient[:, self._coordinates[each.name]] = own.reshape(len(rows), each.free, -1).sum(axis=-1)
+                gradient[:, self.coordinates[each.name]] = own.reshape(len(rows), each.free, -1).sum(axis=-1)
         return score, np.log(2) * gradient
 
     def _by_differences(self, points: Array, rows: Indices) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bqbench.core.arrays import Array, Indices
+from bqbench.gp.hyper.comb import maximise_along_comb
 from bqbench.gp.hyper.objective import Objective
 from bqbench.gp.solvers.growing import GrowingFactor
 from bqbench.numerics.bfgs import maximise
@@ -28,7 +29,10 @@ class Optimiser:
         """The best point for each integrand."""
         if not objective.size:
             return np.empty((1, 0))
-        best = self._by_scan(objective) if objective.size == 1 else _from_several_starts(objective)
+        if combed := [each for each in objective.free if each.comb]:
+            best = maximise_along_comb(objective, combed[0])
+        else:
+            best = self._by_scan(objective) if objective.size == 1 else _from_several_starts(objective)
         return np.where(np.isnan(best), objective.fallback, best)
 
     def _by_scan(self, objective: Objective) -> Array:

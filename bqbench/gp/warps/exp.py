@@ -6,6 +6,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.core.sites import Sites
 from bqbench.core.values import refuse_where
 from bqbench.gp.warps.base import WARPS, Latent
 from bqbench.gp.warps.moments import Marginal, NonlinearWarp
@@ -30,7 +31,11 @@ class Exponential(NonlinearWarp):
     def trend(self, model: "Model", measure: Measure, nodes: Array) -> Polynomials | None:
         # The log of a peak is near a parabola. Left to the kernel, its range makes exp overflow.
         parabolas = Polynomials(2, measure, model.symmetry)
-        return parabolas if nodes.shape[1] >= 2 * parabolas.size and parabolas.is_fixed_by(nodes) else None
+        return (
+            parabolas
+            if nodes.shape[1] >= 2 * parabolas.size and parabolas.is_fixed_by(Sites(nodes))
+            else None
+        )
 
     def latent(self, values: Array, nodes: Array, measure: Measure) -> Latent:
         is_zero = values == -np.inf

@@ -8,10 +8,10 @@ from typing import Any
 from bqbench.api.entries import as_mapping, build, convert, pick
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Count
-from bqbench.families.base import FAMILIES, Battery, Family, Single
+from bqbench.families.base import FAMILIES, Battery, Family, Single, Sourced
 from bqbench.study.config.ranges import parse_budgets, parse_max_n, parse_tolerances
 from bqbench.study.config.study import Problems
-from bqbench.study.settings import Budgets, Settings, Tolerances
+from bqbench.study.settings import Budgets, CostBudgets, Settings, Tolerances
 
 # The keys that a family's entry may give, or the top level for all families.
 EXTENT: dict[str, Callable[[Any], Any]] = {
@@ -45,6 +45,8 @@ def read_problems(entry: Any, defaults: dict[str, Any]) -> Problems:
     count, settings = _count(family, own, defaults, faults), _settings(own, defaults, faults)
     faults.raise_any()
     assert family is not None
+    if isinstance(family, Sourced) and isinstance(settings, Budgets):
+        settings = CostBudgets(settings.values, family.costs)
     return Problems(family, count, settings)
 
 

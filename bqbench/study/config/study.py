@@ -82,5 +82,4 @@ class Config:
 def _plain(entry: Any) -> dict[str, Any]:
     if isinstance(entry, Problems):
         return {**describe(entry.family), "count": entry.count, **entry.settings.plain()}
-    options = describe(entry)
-    return options.pop("kernel", {}) | options if isinstance(entry, Model) else options
+    return describe(entry)

@@ -12,7 +12,7 @@ from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.core.usercode import cause_of
-from bqbench.families.base import Spiked
+from bqbench.families.base import Sourced, Spiked
 from bqbench.gp.belief import Diagnostics
 from bqbench.measures.base import Measure
 from bqbench.methods.driver import drive
@@ -113,19 +113,21 @@ class Batch:
     @cached_property
     def _evaluator(self) -> Callable[[list[Any], Array], Array]:
         family, method = self._integrand.family, self.task.method
+        if method.takes_gradients:
+            return family.evaluate_with_gradients
         if method.takes_logs:
             return family.log_evaluate_all
         return family.evaluate_unchecked if method.takes_any_value else family.evaluate_all
 
     def _evaluate(self, sites: Sites) -> Array:
         """Where the nodes extend the last ones, as a nested design's do, only the new ones are evaluated."""
+        if sites.channel is not None and isinstance(family := self.task.family, Sourced):
+            return family.evaluate_source(self.members, sites.channel.item(0), sites.x)
         known = self._last_nodes.shape[1]
         if known >= sites.n or not np.array_equal(sites.x[:, :known], self._last_nodes):
             known = 0
         with self._integrand.evaluating():
             new = self._evaluator(self.members, sites.x[:, known:])
-        self._last_nodes, self._last_values = (
-            sites.x,
-            np.concatenate([self._last_values[:, :known], new], axis=1),
-        )
+        self._last_nodes = sites.x
+        self._last_values = np.concatenate([self._last_values[:, :known], new], axis=1) if known else new
         return self._last_values

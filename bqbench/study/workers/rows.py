@@ -44,7 +44,8 @@ def finished_rows(
 ) -> Rows:
     """The rows of one setting."""
     belief, rows = outcome.belief, blank_rows(task, setting, "ok", "")
-    rows["n"][:], rows["converged"] = outcome.n, [outcome.converged] * len(truth)
+    if isinstance(setting, Tolerances):
+        rows["n"][:], rows["converged"] = outcome.n, [outcome.converged] * len(truth)
     with np.errstate(over="ignore", invalid="ignore"):  # a mean that overflows fails below
         lower, upper = (end * belief.unit for end in belief.interval(STORED_LEVEL))
         mean, variance = belief.mean * belief.unit, belief.variance * belief.unit**2
@@ -77,7 +78,7 @@ def finished_rows(
         rows["mean"][:] = np.nan
     if outcome.remark:
         rows["message"] = ["; ".join(filter(None, [message, outcome.remark])) for message in rows["message"]]
-    if task.integrands[0] == 0 and outcome.n <= MAX_KEPT_NODES:
+    if task.integrands[0] == 0 and details.nodes.shape[1] <= MAX_KEPT_NODES:
         rows["nodes"][0] = details.measure.place(details.nodes[0]).ravel().tolist()
         rows["values"][0] = details.values[0].tolist()
     return rows

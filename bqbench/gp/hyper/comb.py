@@ -1,0 +1,63 @@
+"""Fitting a hyperparameter, such as a period, along which the likelihood has many narrow peaks."""
+
+import numpy as np
+
+from bqbench.core.arrays import Array, Indices
+from bqbench.gp.hyper.objective import Objective
+from bqbench.kernels.covariance import Hyperparameter
+from bqbench.numerics.bfgs import maximise
+
+PEAKS = 4  # that are followed up
+_OFFSETS = np.array([[-1.0], [1.0]])  # of the other hyperparameters during the scan, in octaves
+_BRACKET = np.linspace(-1, 1, 9)
+_ZOOMS = (5, 8, 11)  # in each round. Exact values can fix a period to eight digits.
+
+
+def maximise_along_comb(objective: Objective, combed: Hyperparameter) -> Array:
+    """Scan its comb. From each of the best peaks, narrow it down and fit the others, in turns."""
+    axis, comb = objective.coordinates[combed.name].start, np.log2(combed.comb)
+    bases = objective.starts(_OFFSETS)
+    trials = np.repeat(bases[None], len(comb), axis=0)
+    trials[..., axis] = comb[:, None]
+    table = np.fmax(objective.scan(trials.reshape(1, -1, objective.size)), -np.inf).reshape(
+        -1, *trials.shape[:2]
+    )
+    teeth = _highest_peaks(table.max(axis=2))
+    owner, tooth = np.repeat(np.arange(len(table)), teeth.shape[1]), teeth.ravel()
+    points = trials[tooth, table[owner, tooth].argmax(axis=1)]
+    for zooms in _ZOOMS:
+        points = _narrowed(
+            objective, points, owner, axis, np.gradient(comb)[tooth] / 4.0 ** np.arange(zooms)[:, None]
+        )
+        points, scores = _others_fitted(objective, points, owner, axis)
+    best = np.fmax(scores, -np.inf).reshape(teeth.shape).argmax(axis=1) + teeth.shape[1] * np.arange(
+        len(table)
+    )
+    return np.where(np.isnan(scores[best, None]), np.nan, points[best])
+
+
+def _highest_peaks(table: Array) -> Indices:
+    walled = np.pad(table, [(0, 0), (1, 1)], constant_values=-np.inf)
+    tops = np.where((table >= walled[:, :-2]) & (table >= walled[:, 2:]), table, -np.inf)
+    return np.argsort(-tops, axis=1, kind="stable")[:, :PEAKS]
+
+
+def _narrowed(objective: Objective, points: Array, owner: Indices, axis: int, reaches: Array) -> Array:
+    for reach in reaches:
+        trials = np.repeat(points[:, None], len(_BRACKET), axis=1)
+        trials[..., axis] += reach[:, None] * _BRACKET
+        points = trials[
+            np.arange(len(owner)), np.fmax(objective.scores(trials, owner), -np.inf).argmax(axis=1)
+        ]
+    return points
+
+
+def _others_fitted(objective: Objective, points: Array, owner: Indices, axis: int) -> tuple[Array, Array]:
+    is_held = np.arange(objective.size) == axis
+
+    def with_gradient(at: Array, rows: Indices) -> tuple[Array, Array]:
+        score, gradient = objective.with_gradient(at, owner[rows])
+        return score, np.where(is_held, 0, gradient)
+
+    lower, upper = (np.where(is_held, points, bound) for bound in (objective.lower[owner], objective.upper))
+    return maximise(with_gradient, points, lower, upper)

@@ -1,0 +1,70 @@
+"""The polynomial kernel, under which Bayesian quadrature is a classical rule."""
+
+from dataclasses import dataclass
+from math import comb, sqrt
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Ge, Le
+
+from bqbench.core.arrays import Array
+from bqbench.core.sites import Sites
+from bqbench.kernels.base import KERNELS
+from bqbench.kernels.covariance import Covariance, Hyperparameter
+from bqbench.kernels.multivariate import Binding, Multivariate
+from bqbench.measures.base import Measure
+
+
+@KERNELS.register("polynomial")
+@dataclass(frozen=True)
+class Polynomial(Multivariate):
+    """Σ φ(x) φ(x′) over the measure's orthonormal polynomials up to a total `degree`."""
+
+    degree: Annotated[int, Ge(0), Le(40)] = 2
+    has_lengthscale = False
+
+    def bound_to(self, measure: Measure, binding: Binding) -> Covariance:
+        return Orthonormal(self.degree, measure)
+
+
+@dataclass(frozen=True)
+class Orthonormal(Covariance):
+    """Monomials would span the same space, with a far worse Gram matrix. Only φ = 1 has an integral."""
+
+    degree: int
+    measure: Measure
+
+    def parameters(self, sites: Sites, spare: int) -> tuple[Hyperparameter, ...]:
+        return ()
+
+    def paired(self, a: Sites, b: Sites, theta: Array) -> Array:
+        by_degree: list[Array] = [np.ones(theta.shape[:-1])]  # the sum over the axes so far
+        for axis in range(self.measure.dim):
+            own = list(map(np.multiply, self._basis(a.x[..., axis]), self._basis(b.x[..., axis])))
+            by_degree = [
+                np.asarray(sum(term * own[total - used] for used, term in enumerate(by_degree[: total + 1])))
+                for total in range(self.degree + 1)
+            ]
+        return np.asarray(sum(by_degree))
+
+    def mean(self, a: Sites, theta: Array) -> Array:
+        return np.ones(a.x.shape[:-1])
+
+    def initial_variance(self, theta: Array) -> Array:
+        return np.ones(theta.shape[:-1])
+
+    def doubt(self, n: int) -> str:
+        if n > comb(self.degree + self.measure.dim, self.degree):
+            return ""
+        return (
+            f"any values at {n} nodes fit a polynomial of degree {self.degree}, so the interval assumes one"
+        )
+
+    def _basis(self, x: Array) -> list[Array]:
+        """Legendre's or Hermite's, by the recurrence z φₖ = bₖ₊₁ φₖ₊₁ + bₖ φₖ₋₁."""
+        orders, z = range(1, self.degree + 1), self.measure.z_scores(x)
+        b = [0.0] + [k * sqrt(3 / (4 * k * k - 1)) if self.measure.is_bounded else sqrt(k) for k in orders]
+        basis = [np.zeros(z.shape), np.ones(z.shape)]
+        for k in orders:
+            basis.append((z * basis[-1] - b[k - 1] * basis[-2]) / b[k])
+        return basis[1:]

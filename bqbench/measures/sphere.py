@@ -1,0 +1,65 @@
+"""The sphere."""
+
+import numpy as np
+
+from bqbench.core.arrays import Array, first_where
+from bqbench.core.errors import NodeError
+from bqbench.core.values import node_name
+from bqbench.measures.base import MEASURES, Measure
+
+ROUNDING = 1e-5  # of a unit vector that has been through a table with six digits
+
+
+@MEASURES.register("sphere")
+class Sphere(Measure):
+    """The uniform distribution on the unit sphere, so that the integral is the average of f over it.
+
+    A point is a unit vector with three coordinates. For the surface integral, multiply by 4π.
+    """
+
+    form, extent = "sphere", 2.0
+
+    def __init__(self) -> None:
+        self.widths = np.ones(3)
+
+    def __repr__(self) -> str:
+        return "Sphere()"
+
+    @property
+    def cube_dim(self) -> int:
+        return 2
+
+    @property
+    def where(self) -> str:
+        return "on the sphere"
+
+    def describe_axes(self) -> list[str]:
+        return ["on the unit sphere"] * 3
+
+    def place(self, standard: Array) -> Array:
+        return standard
+
+    def standardise(self, x: Array) -> Array:
+        lengths = np.linalg.norm(x, axis=-1)
+        if off := first_where(~(np.abs(lengths - 1) <= ROUNDING)):
+            raise NodeError(
+                f"the point {node_name(x[off])} is not on the unit sphere: its length is {lengths[off]:.6g}",
+                *off,
+            )
+        return x / lengths[..., None]
+
+    def from_cube(self, points: Array) -> Array:
+        """Archimedes' map, which keeps areas."""
+        height, angle = points[..., 0], 2 * np.pi * points[..., 1]
+        radius = 2 * np.sqrt(height * (1 - height))
+        return np.stack([radius * np.cos(angle), radius * np.sin(angle), 2 * height - 1], axis=-1)
+
+    def to_cube(self, standard: Array) -> Array:
+        x, y, z = np.moveaxis(standard, -1, 0)
+        return np.stack([(z + 1) / 2, np.arctan2(y, x) / (2 * np.pi) % 1], axis=-1)
+
+    def density(self, standard: Array) -> Array:
+        return np.ones(standard.shape[:-1])
+
+    def z_scores(self, standard: Array) -> Array:
+        return np.sqrt(3) * standard

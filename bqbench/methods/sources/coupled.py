@@ -1,0 +1,131 @@
+"""Runs whose sources are the coupled outputs of one Gaussian process."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial, reduce
+
+import numpy as np
+
+from bqbench.core.arrays import Array, Indices
+from bqbench.core.seeds import Seeds
+from bqbench.core.sites import Sites
+from bqbench.designs.scattered import Sobol
+from bqbench.gp.belief import Belief
+from bqbench.gp.coupled import CoupledFit, check_coupling, fit_coupled, of_output
+from bqbench.gp.options import Model
+from bqbench.gp.posterior import Functionals
+from bqbench.kernels.auto import Auto
+from bqbench.measures.base import Measure
+from bqbench.methods.base import Predictor, Run
+from bqbench.methods.sources.pilot import PilotedRun
+from bqbench.methods.sources.run import Asking, SourcesRun
+from bqbench.methods.stopping import Allowance
+
+MODEL = Model(Auto())
+MOST_NODES = 128  # of one source; the fit takes cubic time in their total
+CANDIDATES = 256  # in each round
+FEWEST_IN_A_ROUND, GROWTH = 8, 0.5  # a round adds at most this share to the nodes, and to the cost
+
+
+class CoupledSources(SourcesRun):
+    """Its belief is that of its latest `fit`, about the last source."""
+
+    fit: CoupledFit
+
+    def belief(self) -> Belief:
+        belief = self.fit.belief().single(len(self.fit.centres) - 1)
+        if len(self.known[-1]) < MOST_NODES or not self.affordable([-1]):
+            return belief
+        return replace(
+            belief, warnings={0: f"some budget is left, as a source takes only {MOST_NODES} nodes"}
+        )
+
+    def predictor(self) -> Predictor | None:
+        return partial(self.fit.predict, len(self.fit.centres) - 1)
+
+    def sobol(self, count: int, purpose: str) -> Array:
+        return Sobol(scramble=True).nodes(count, self.measure, self.seeds.each(purpose)[0])
+
+    def fitted(self, sources: Sequence[int], links: bool = True) -> CoupledFit:
+        nodes, values = zip(*map(self.evaluations, sources), strict=True)
+        return fit_coupled(MODEL, self.measure, list(map(self.measure.standardise, nodes)), values, links)
+
+
+class MultiOutputRun(CoupledSources):
+    """Each source has its own part of one Sobol' sequence, and an equal share of the budget."""
+
+    def __init__(self, measure: Measure, seeds: Seeds, allowance: Allowance, links: bool) -> None:
+        super().__init__(measure, seeds, allowance)
+        self._links = links
+
+    def work(self) -> Asking[None]:
+        check_coupling(MODEL, self.measure, len(self.costs))
+        spare = (self.left - self.costs.sum()) / len(self.costs)
+        counts = np.minimum(1 + spare / self.costs, MOST_NODES).astype(int)
+        for source, nodes in enumerate(np.split(self.sobol(counts.sum(), "design"), np.cumsum(counts)[:-1])):
+            yield from self.values(source, self.measure.place(nodes))
+        self.fit = self.fitted(range(len(self.costs)), self._links)
+
+
+class MultiSourceRun(CoupledSources, PilotedRun):
+    """Active multi-source Bayesian quadrature (Gessner, Gonzalez and Mahsereci, 2020).
+
+    A source that the pilot does not link to the last one is left out.
+    """
+
+    _fallback: Run | None = None
+
+    def work(self) -> Asking[None]:
+        check_coupling(MODEL, self.measure, len(self.costs))
+        yield from self.pilot()
+        linked = [each for each in range(self.last) if self.fitted([each, self.last]).covariance.links]
+        if not linked:
+            self._fallback = yield from self.without_the_others()
+            return
+        sources = np.array([*linked, self.last])
+        while True:
+            self.fit = self.fitted(sources.tolist())
+            nodes, outputs = self._next_round(sources)
+            if not len(nodes):
+                return
+            for output in np.unique(outputs):
+                yield from self.values(sources[output], self.measure.place(nodes[outputs == output]))
+
+    def belief(self) -> Belief:
+        return self._fallback.belief() if self._fallback else super().belief()
+
+    def predictor(self) -> Predictor | None:
+        return self._fallback.predictor() if self._fallback else super().predictor()
+
+    def _next_round(self, sources: Indices) -> tuple[Array, Indices]:
+        """Nodes with their outputs. Each removes the most variance for its cost, given those before it."""
+        counts, spent = np.array(list(map(len, self.known))), self.allowance.total - self.left
+        nodes = self.sobol(CANDIDATES, f"candidates after {counts.sum()}")
+        sites = reduce(Sites.followed_by, (of_output(nodes, output) for output in range(len(sources))))
+        covariance, with_integral = _joint_covariance(self.fit, sites)
+        owners, chosen = sources[sites.channels[0, :, 0]], list[int]()
+        for _ in range(max(int(GROWTH * counts.sum()), FEWEST_IN_A_ROUND)):
+            is_open = ((self.costs <= self.allowance.left_after(counts.tolist())) & (counts < MOST_NODES))[
+                owners
+            ]
+            is_open[chosen] = False
+            if not is_open.any() or counts @ self.costs > (1 + GROWTH) * spent:
+                break
+            # Next to a node a variance is rounding, of either sign.
+            pivots = np.abs(covariance.diagonal()) + self.fit.posterior.nugget
+            chosen.append(
+                best := int(np.where(is_open, with_integral**2 / pivots / self.costs[owners], -1).argmax())
+            )
+            gain = covariance[best] / pivots[best]
+            covariance = covariance - np.outer(gain, covariance[best])
+            with_integral = with_integral - gain * with_integral[best]
+            counts[owners[best]] += 1
+        return sites.x[0, chosen], sites.channels[0, chosen, 0]
+
+
+def _joint_covariance(fit: CoupledFit, sites: Sites) -> tuple[Array, Array]:
+    """The posterior's among the sites, and between them and the last output's integral, for σ² = 1."""
+    values, theta = fit.posterior.at(sites), fit.posterior.theta
+    integral = Functionals(*(part[:, -1:] for part in fit.integrals))
+    among = values.covariance(fit.covariance.matrix(sites, sites, theta), values)
+    return among[0], values.paired(fit.covariance.means(sites, theta)[:, -1], integral)[0]

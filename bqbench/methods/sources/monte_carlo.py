@@ -1,0 +1,51 @@
+"""Multilevel Monte Carlo (Giles, 2008), at a fixed cost."""
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.core.seeds import derive_seed
+from bqbench.designs.scattered import Random
+from bqbench.gp.belief import Belief, StudentBelief
+from bqbench.methods.sources.run import Asking, SourcesRun
+
+PILOT_SHARE = 0.25  # of the budget, for finding the variances
+MOST_DRAWS = 2**18  # of one difference
+
+
+class MonteCarloRun(SourcesRun):
+    def work(self) -> Asking[None]:
+        prices = self.costs + np.append(0, self.costs[:-1])
+        pilot = int(min(max(PILOT_SHARE * self.left / prices.sum(), 2), self.left / prices.sum(), 32))
+        self._differences: list[Array] = [np.empty(0)] * len(prices)
+        if not pilot:  # just enough for one node that all levels share, where the sum is the finest value
+            node = self._draws(0, 1)
+            finest = yield from self.values(len(prices) - 1, self.measure.place(node))
+            self._differences = [self.measure.weigh(finest, node)]
+            return
+        for level in range(len(prices)):
+            yield from self._draw(level, pilot)
+        spreads = np.array([each.std() for each in self._differences])
+        shares = spreads / np.sqrt(prices) / (spreads @ np.sqrt(prices) or 1)
+        for level in reversed(range(len(prices))):  # a level that the pilot has overspent on leaves less
+            budget = self.left + pilot * prices[: level + 1].sum()
+            wanted = budget * shares[level] / (shares[: level + 1] @ prices[: level + 1] or 1)
+            yield from self._draw(
+                level, int(min(max(wanted, pilot), pilot + self.left / prices[level], MOST_DRAWS))
+            )
+
+    def belief(self) -> Belief:
+        variances = [each.var(ddof=1) / len(each) if len(each) > 1 else np.nan for each in self._differences]
+        mean = sum(each.mean() for each in self._differences)
+        return StudentBelief(
+            mean=np.array([mean]), variance=np.array([sum(variances)]), unit=self.measure.mass
+        )
+
+    def _draws(self, level: int, count: int) -> Array:
+        return Random().nodes(count, self.measure, derive_seed(self.seeds.each("baseline")[0], level))
+
+    def _draw(self, level: int, count: int) -> Asking[None]:
+        standard = self._draws(level, count)
+        x = self.measure.place(standard)
+        finer = yield from self.values(level, x)
+        coarser = (yield from self.values(level - 1, x)) if level else 0
+        self._differences[level] = self.measure.weigh(finer - coarser, standard)

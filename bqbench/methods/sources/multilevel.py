@@ -1,0 +1,159 @@
+"""Multilevel Bayesian quadrature (Li, Giles, Karvonen, Guillas and Briol, 2023).
+
+The finest level is a coarse one plus differences, and each of those terms is integrated by itself.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.core.sites import Sites
+from bqbench.gp.belief import Belief
+from bqbench.methods.base import Predictor, Run
+from bqbench.methods.sources.pilot import PilotedRun
+from bqbench.methods.sources.run import Asking
+
+FEWEST_FOR_A_SLOPE = 5  # nodes
+LEFT_OVER = 0.5  # of a level's spread, at most, once a coarser level that is to count is taken off it
+PROMISE = 2.0  # times less error that the cheaper levels must promise, in order to be used
+GROWTH = 1.4  # of a term's nodes, in one step
+NEGLIGIBLE = 0.1  # of the largest term's standard deviation
+
+
+@dataclass(frozen=True)
+class Term:
+    """weight · (f − slope · g), for a level f and perhaps a coarser one g. The run leaves out the weight."""
+
+    levels: tuple[int, ...]  # f's, and then g's
+    slope: float
+    nodes: Array
+    run: Run
+    belief: Belief
+    weight: float = 1.0
+
+    @property
+    def unit(self) -> float:
+        return self.weight * float(np.ravel(self.belief.unit)[0])
+
+    @property
+    def std(self) -> float:
+        return abs(self.unit) * float(np.sqrt(self.belief.variance.item()))
+
+    @property
+    def name(self) -> str:
+        return " less ".join(f"level {level}" for level in self.levels)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SumBelief(Belief):
+    """Of independent, symmetric terms. A quantile's distance from the mean adds as a deviation does."""
+
+    terms: list[tuple[float, Belief]]  # each with its unit, in multiples of the sum's
+
+    def quantile(self, p: float) -> Array:
+        offsets = [np.abs(unit * (each.quantile(p) - each.mean)) for unit, each in self.terms]
+        return self.mean + np.sign(p - 0.5) * np.hypot.reduce(offsets, axis=0)
+
+
+class MultilevelRun(PilotedRun):
+    terms: list[Term]
+
+    def work(self) -> Asking[None]:
+        self.terms = (yield from self._best_chain((yield from self.pilot()))) if self.last else []
+        if len(self.terms) < 2:
+            run = yield from self.without_the_others()
+            self.terms = [Term((self.last,), 0.0, self.evaluations(self.last)[0], run, run.belief())]
+            return
+        while step := self._next_step():
+            at, count = step
+            term = self.terms[at]
+            grown = yield from self._integrated(term.levels, term.slope, term.nodes, count)
+            self.terms[at] = replace(grown, weight=term.weight)
+
+    def belief(self) -> Belief:
+        unit, largest = max(abs(term.unit) for term in self.terms), max(term.std for term in self.terms)
+        terms = [(term.unit / unit, term.belief) for term in self.terms]
+        remarks = [
+            f"{term.name}: {term.belief.warnings[0]}"
+            for term in self.terms
+            if term.belief.warnings and term.std >= NEGLIGIBLE * largest
+        ]
+        return SumBelief(
+            mean=np.sum([share * each.mean for share, each in terms], axis=0),
+            variance=np.sum([share**2 * each.variance for share, each in terms], axis=0),
+            unit=unit,
+            log_unit=np.log(unit),
+            log_size=np.log(unit),
+            warnings={0: "; ".join(remarks)} if remarks else {},
+            terms=terms,
+        )
+
+    def predictor(self) -> Predictor | None:
+        weighted = [(term.weight, each) for term in self.terms if (each := term.run.predictor())]
+        return partial(_summed, weighted) if len(weighted) == len(self.terms) else None
+
+    def _best_chain(self, pilot: Array) -> Asking[list[Term]]:
+        """The terms that sum to the finest level. A level that does not help is passed over."""
+        best: list[list[Term]] = []  # for each level
+        for level in range(self.last + 1):
+            chains = [[(yield from self._integrated((level,), 0.0, pilot, len(pilot)))]]
+            for below in range(level):
+                slope = _slope((yield from self.values(level, pilot)), (yield from self.values(below, pilot)))
+                if slope:
+                    difference = yield from self._integrated((level, below), slope, pilot, len(pilot))
+                    chains.append(
+                        [difference, *(replace(each, weight=slope * each.weight) for each in best[below])]
+                    )
+            best.append(min(chains, key=self._promised_error))
+        alone = chains[0]
+        return best[-1] if PROMISE * self._promised_error(best[-1]) < self._promised_error(alone) else alone
+
+    def _promised_error(self, chain: list[Term]) -> float:
+        """Up to a factor, if each term's falls as 1/n and the budget is divided in the best way."""
+        return sum((term.std * self._price(term)) ** (2 / 3) for term in chain) ** 1.5
+
+    def _next_step(self) -> tuple[int, int] | None:
+        """The term whose variance falls most for its cost, and the number of nodes that it is to have."""
+        steps, largest = [], max(term.std for term in self.terms)
+        for at, term in enumerate(self.terms):
+            n = len(term.nodes)
+            most = min(n + self.affordable(term.levels), self.most)
+            if most > n and term.std >= NEGLIGIBLE * largest:
+                steps.append((term.std / np.sqrt(n * self._price(term)), at, min(int(GROWTH * n) + 1, most)))
+        return max(steps)[1:] if steps else None
+
+    def _integrated(self, levels: tuple[int, ...], slope: float, known: Array, count: int) -> Asking[Term]:
+        """From `count` nodes, the `known` ones among them. A run plans for its budget, so it starts anew."""
+        driver, nodes = self.driver(count), [known]
+        driver.adopt(
+            Sites(known[None]), (yield from self._term(levels, slope, known)), Sites(known[None, :0])
+        )
+        while (sites := driver.ask()) is not None:
+            driver.tell(sites, (yield from self._term(levels, slope, sites.x[0])))
+            nodes.append(sites.x[0])
+        return Term(levels, slope, np.vstack(nodes), driver.run, driver.run.belief())
+
+    def _term(self, levels: tuple[int, ...], slope: float, x: Array) -> Asking[Array]:
+        finer = yield from self.values(levels[0], x)
+        coarser = (yield from self.values(levels[1], x)) if len(levels) > 1 else 0
+        return (finer - slope * coarser)[None]
+
+    def _price(self, term: Term) -> float:
+        return float(self.costs[list(term.levels)].sum())
+
+
+def _slope(finer: Array, coarser: Array) -> float:
+    """The multiple of the coarser values that is nearest to the finer, or 0 if even that is not near."""
+    y, x = (each - each.mean() for each in (finer, coarser))
+    size = np.abs(y).max()
+    if not (size and x.any()):
+        return 0.0
+    slope = float(np.linalg.lstsq(x[:, None], y)[0][0]) if len(x) >= FEWEST_FOR_A_SLOPE else 1.0
+    return slope if np.linalg.norm((y - slope * x) / size) < LEFT_OVER * np.linalg.norm(y / size) else 0.0
+
+
+def _summed(weighted: list[tuple[float, Predictor]], points: Array) -> tuple[Array, Array]:
+    moments = np.array([weight * np.array(predictor(points)) for weight, predictor in weighted])
+    return moments[:, 0].sum(axis=0), np.hypot.reduce(np.abs(moments[:, 1]), axis=0)
