@@ -117,7 +117,9 @@ def read_problem(
             kernel=kernel, sampler=sampler, log_values=logs_select, gradient=has_gradient or None, **inference
         )
     )
-    if named or (domain.measure.form == "sphere" and method is None and points is None):
+    if domain.measure.form == "sphere" and not (named or given(method=method, points=points)):
+        named, inference = ["measure"], {"fit": "jackknife"}  # adaptive needs a box or a Gaussian
+    if named:
         for key in given(method=method, points=points):
             faults.add((key,), f"does not go with `{named[0]}`, which selects one Gaussian process instead")
         with faults.at():

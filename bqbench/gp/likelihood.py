@@ -39,6 +39,19 @@ class Terms(NamedTuple):
         return -0.5 * (self.misfit / scale + self.log_det + self.freedom * np.log(2 * np.pi * scale))
 
 
+class LeftOut(NamedTuple):
+    """Given the others, yᵢ has the error αᵢ / Pᵢᵢ and the variance σ² / Pᵢᵢ."""
+
+    alpha: Array
+    precision: Array  # Pᵢᵢ
+    usable: Mask
+
+    @property
+    def terms(self) -> Terms:
+        misfit = (self.alpha**2 / self.precision).sum(axis=-1)
+        return Terms(misfit, -np.log(self.precision).sum(axis=-1), self.usable.sum(axis=-1, dtype=float))
+
+
 class Assessment(NamedTuple):
     """How well some trials explain the values."""
 
@@ -129,7 +142,7 @@ class Likelihood:
         detrended = least_squares(factor.whiten(self.columns) if whitened is None else whitened)
         misfit = np.vecdot(detrended.residual, detrended.residual)
         marginal = Terms(misfit, factor.log_det + detrended.log_det, self.freedom)
-        criterion = self._left_out(cast(Factor, factor), detrended) if self.cross_validates else marginal
+        criterion = self.left_out(cast(Factor, factor), detrended).terms if self.cross_validates else marginal
         if scale is None:
             scale = self._best_scale(criterion, has_residual=misfit > detrended.rounding)
         else:
@@ -166,8 +179,7 @@ class Likelihood:
         tells = (terms.freedom > 2) | ((terms.freedom > 0) & has_residual)
         return np.where(tells, terms.misfit / np.maximum(terms.freedom, 1), fallback)
 
-    def _left_out(self, factor: Factor, detrended: LeastSquares) -> Terms:
-        """Given the others, yᵢ has the error αᵢ / Pᵢᵢ and the variance σ² / Pᵢᵢ."""
+    def left_out(self, factor: Factor, detrended: LeastSquares) -> LeftOut:
         unwhitened = factor.whiten_transposed(
             np.concatenate([detrended.residual[:, :, None], detrended.directions], axis=2)
         )
@@ -175,9 +187,7 @@ class Likelihood:
         precision = full - (absorbed**2).sum(axis=2)
         # A node that the trend cannot do without has no prediction to be judged by.
         usable = self.informative[:, None] & (precision > 1e-9 * full)
-        precision = np.where(usable, precision, 1)
-        misfit = (usable * alpha**2 / precision).sum(axis=-1)
-        return Terms(misfit, -np.log(precision).sum(axis=-1), usable.sum(axis=-1, dtype=float))
+        return LeftOut(usable * alpha, np.where(usable, precision, 1), usable)
 
 
 def raised(nugget: Array, where: Mask) -> Array:

@@ -102,7 +102,7 @@ class Inference:
     """How the posterior is computed."""
 
     nugget: Annotated[NonNegative, Le(1)] | None = None
-    fit: Literal["ml", "cv", "marginal"] | None = None
+    fit: Literal["ml", "cv", "marginal", "jackknife"] | None = None
     noise: NonNegative | Literal["fit", "fitted"] | None = None
     solver: Annotated[str | None, NameIn(SOLVERS, "auto")] = None
 

@@ -9,7 +9,7 @@ import numpy as np
 from bqbench.core.arrays import Array, rows_of
 from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
-from bqbench.gp.likelihood import Likelihood, Trial, raised
+from bqbench.gp.likelihood import LeftOut, Likelihood, Trial, raised
 from bqbench.gp.solvers.base import Factor
 from bqbench.gp.solvers.dense import DenseFactor
 from bqbench.kernels.covariance import Covariance
@@ -125,6 +125,17 @@ class Posterior:
         return self._assessment.detrended.residual[:, 0]
 
     @property
+    def weights(self) -> Array:
+        """Of the rule that gives the mean from the values."""
+        integral, directions = self._integral, self._assessment.detrended.directions[:, 0]
+        whitened = integral.explained + integral.unexplained @ directions
+        return self.factor.whiten_transposed(whitened[:, None])[:, 0, 0]
+
+    @property
+    def left_out(self) -> LeftOut:
+        return self.likelihood.left_out(self.factor, self._assessment.detrended)
+
+    @property
     def log_likelihood(self) -> Array:
         return self._assessment.log_likelihood[:, 0]
 
@@ -199,6 +210,19 @@ class Posterior:
         through = np.linalg.solve(detrended.triangle[:, 0].mT, trend.mT).mT
         mean = mean + np.matvec(through, detrended.coefficients[:, 0])
         return Functionals(mean, explained, through - explained @ detrended.directions[:, 0].mT)
+
+
+class JackknifedPosterior(Posterior):
+    """Its variance also has the jackknife's variance and squared bias, which need no right kernel.
+
+    Both come from the changes in the mean as each value in turn is left out.
+    """
+
+    @property
+    def variance(self) -> Array:
+        alpha, precision, _ = self.left_out
+        changes = self.weights * (alpha / precision)[:, 0]
+        return super().variance + np.vecdot(changes, changes) + changes.sum(axis=1) ** 2
 
 
 def _initial_variance(covariance: Covariance, theta: Array) -> Array:

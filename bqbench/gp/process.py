@@ -47,6 +47,10 @@ class Process:
             raise UnavailableError("noise cannot be combined with a gradient, whose errors would be others")
         if self.model.warp and self.measure.form not in ("uniform", "gaussian"):
             raise UnavailableError(f"a warp is not offered {self.measure.where}")
+        if self.model.warp and self.inference.fit == "jackknife":
+            raise UnavailableError(
+                "fit: jackknife needs an estimate that is linear in f, which a warp's is not"
+            )
         if self.fitted_periods > (self.inference.fit != "marginal"):
             raise UnavailableError("only one period can be fitted, and not by fit: marginal; give the period")
 

@@ -14,7 +14,7 @@ from bqbench.gp.hyper.optimise import Optimiser
 from bqbench.gp.hyper.tied import TiedObjective
 from bqbench.gp.likelihood import DEFAULT_NUGGET, Likelihood
 from bqbench.gp.mixture import Mixture
-from bqbench.gp.posterior import Posterior
+from bqbench.gp.posterior import JackknifedPosterior, Posterior
 from bqbench.gp.process import Process
 from bqbench.gp.solvers.choice import prepare_solver
 from bqbench.gp.solvers.dense import Dense
@@ -33,6 +33,7 @@ class Regression:
     def __init__(self, process: Process, growing: bool = False, noise_shares: Array | None = None) -> None:
         self._noise_shares, self._is_tied = noise_shares, process.is_tied
         self.model, self.inference, self.measure = process.model, process.inference, process.measure
+        self._is_jackknifed = (self.inference.fit or self.model.kernel.usual_fit) == "jackknife"
         self._covariances = process.covariances
         self._optimisers = [Optimiser(growing) for _ in self._covariances]
         self._solver = Dense() if growing else self.inference.named_solver
@@ -126,7 +127,8 @@ class Regression:
     ) -> Iterator[tuple[Posterior, Array | float]]:
         """Each with the log of its prior weight."""
         if self.inference.fit != "marginal":
-            yield Posterior(objective.likelihood, objective.trial(best[:, None])), 0.0
+            kind = JackknifedPosterior if self._is_jackknifed else Posterior
+            yield kind(objective.likelihood, objective.trial(best[:, None])), 0.0
             return
         points, log_weights = hyperparameter_rule(objective, best)
         for index in range(points.shape[1]):

@@ -34,6 +34,7 @@ class Kernel(Part):
     is_stationary: ClassVar[bool] = False  # a function of |x − y| on the whole line
     fits_one_lengthscale: ClassVar[bool] = False  # for all axes, unless the model says otherwise
     usual_mean: ClassVar[str | None] = None  # the prior mean, likewise
+    usual_fit: ClassVar[str] = "ml"  # unless the inference options say otherwise
     _needs_ends: ClassVar[bool] = False  # whether it is defined on [0, 1] alone
 
     def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:

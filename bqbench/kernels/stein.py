@@ -18,7 +18,7 @@ from bqbench.measures.base import Measure
 class Stein(Multivariate):
     """A constant plus functions whose means are known to be zero, for a density that has a score."""
 
-    fits_one_lengthscale, usual_mean = True, "constant"
+    fits_one_lengthscale, usual_mean, usual_fit = True, "constant", "jackknife"
 
     def check(self, measure: Measure) -> None:
         if not measure.has_score:

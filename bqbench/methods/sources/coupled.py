@@ -62,7 +62,9 @@ class MultiOutputRun(CoupledSources):
         check_coupling(MODEL, self.measure, len(self.costs))
         spare = (self.left - self.costs.sum()) / len(self.costs)
         counts = np.minimum(1 + spare / self.costs, MOST_NODES).astype(int)
-        for source, nodes in enumerate(np.split(self.sobol(counts.sum(), "design"), np.cumsum(counts)[:-1])):
+        for source, nodes in enumerate(
+            np.split(self.sobol(int(counts.sum()), "design"), np.cumsum(counts)[:-1])
+        ):
             yield from self.values(source, self.measure.place(nodes))
         self.fit = self.fitted(range(len(self.costs)), self._links)
 
@@ -78,7 +80,9 @@ class MultiSourceRun(CoupledSources, PilotedRun):
     def work(self) -> Asking[None]:
         check_coupling(MODEL, self.measure, len(self.costs))
         yield from self.pilot()
-        linked = [each for each in range(self.last) if self.fitted([each, self.last]).covariance.links]
+        linked = self._linked(range(self.last))
+        if linked and len((yield from self.spot_check(min(linked, key=self.costs.item)))):
+            linked = self._linked(linked)
         if not linked:
             self._fallback = yield from self.without_the_others()
             return
@@ -96,6 +100,9 @@ class MultiSourceRun(CoupledSources, PilotedRun):
 
     def predictor(self) -> Predictor | None:
         return self._fallback.predictor() if self._fallback else super().predictor()
+
+    def _linked(self, sources: Sequence[int]) -> list[int]:
+        return [each for each in sources if self.fitted([each, self.last]).covariance.links]
 
     def _next_round(self, sources: Indices) -> tuple[Array, Indices]:
         """Nodes with their outputs. Each removes the most variance for its cost, given those before it."""

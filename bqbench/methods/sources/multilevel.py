@@ -9,14 +9,11 @@ from functools import partial
 import numpy as np
 
 from bqbench.core.arrays import Array
-from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief
 from bqbench.methods.base import Predictor, Run
 from bqbench.methods.sources.pilot import PilotedRun
 from bqbench.methods.sources.run import Asking
 
-FEWEST_FOR_A_SLOPE = 5  # nodes
-LEFT_OVER = 0.5  # of a level's spread, at most, once a coarser level that is to count is taken off it
 PROMISE = 2.0  # times less error that the cheaper levels must promise, in order to be used
 GROWTH = 1.4  # of a term's nodes, in one step
 NEGLIGIBLE = 0.1  # of the largest term's standard deviation
@@ -61,11 +58,19 @@ class MultilevelRun(PilotedRun):
     terms: list[Term]
 
     def work(self) -> Asking[None]:
-        self.terms = (yield from self._best_chain((yield from self.pilot()))) if self.last else []
-        if len(self.terms) < 2:
+        pilot = yield from self.pilot()
+        self.terms = yield from self._best_chain(pilot, checked=pilot[:0])
+        if len(self.terms) > 1 and len(checked := (yield from self.spot_check(self.terms[-1].levels[0]))):
+            self.terms = yield from self._best_chain(pilot, checked)
+        if len(self.terms) == 1:
             run = yield from self.without_the_others()
             self.terms = [Term((self.last,), 0.0, self.evaluations(self.last)[0], run, run.belief())]
             return
+        coarsest = self.terms[-1]  # takes in the nodes of the spot check
+        known, _ = self.evaluations(coarsest.levels[0])
+        self.terms[-1] = replace(
+            (yield from self._integrated(coarsest.levels, 0.0, known, len(known))), weight=coarsest.weight
+        )
         while step := self._next_step():
             at, count = step
             term = self.terms[at]
@@ -94,14 +99,13 @@ class MultilevelRun(PilotedRun):
         weighted = [(term.weight, each) for term in self.terms if (each := term.run.predictor())]
         return partial(_summed, weighted) if len(weighted) == len(self.terms) else None
 
-    def _best_chain(self, pilot: Array) -> Asking[list[Term]]:
+    def _best_chain(self, pilot: Array, checked: Array) -> Asking[list[Term]]:
         """The terms that sum to the finest level. A level that does not help is passed over."""
         best: list[list[Term]] = []  # for each level
         for level in range(self.last + 1):
             chains = [[(yield from self._integrated((level,), 0.0, pilot, len(pilot)))]]
             for below in range(level):
-                slope = _slope((yield from self.values(level, pilot)), (yield from self.values(below, pilot)))
-                if slope:
+                if slope := (yield from self.slope(level, below, pilot, checked)):
                     difference = yield from self._integrated((level, below), slope, pilot, len(pilot))
                     chains.append(
                         [difference, *(replace(each, weight=slope * each.weight) for each in best[below])]
@@ -125,33 +129,16 @@ class MultilevelRun(PilotedRun):
         return max(steps)[1:] if steps else None
 
     def _integrated(self, levels: tuple[int, ...], slope: float, known: Array, count: int) -> Asking[Term]:
-        """From `count` nodes, the `known` ones among them. A run plans for its budget, so it starts anew."""
-        driver, nodes = self.driver(count), [known]
-        driver.adopt(
-            Sites(known[None]), (yield from self._term(levels, slope, known)), Sites(known[None, :0])
-        )
-        while (sites := driver.ask()) is not None:
-            driver.tell(sites, (yield from self._term(levels, slope, sites.x[0])))
-            nodes.append(sites.x[0])
-        return Term(levels, slope, np.vstack(nodes), driver.run, driver.run.belief())
+        run, nodes = yield from self.restarted(partial(self._term, levels, slope), known, count)
+        return Term(levels, slope, nodes, run, run.belief())
 
     def _term(self, levels: tuple[int, ...], slope: float, x: Array) -> Asking[Array]:
         finer = yield from self.values(levels[0], x)
         coarser = (yield from self.values(levels[1], x)) if len(levels) > 1 else 0
-        return (finer - slope * coarser)[None]
+        return finer - slope * coarser
 
     def _price(self, term: Term) -> float:
         return float(self.costs[list(term.levels)].sum())
-
-
-def _slope(finer: Array, coarser: Array) -> float:
-    """The multiple of the coarser values that is nearest to the finer, or 0 if even that is not near."""
-    y, x = (each - each.mean() for each in (finer, coarser))
-    size = np.abs(y).max()
-    if not (size and x.any()):
-        return 0.0
-    slope = float(np.linalg.lstsq(x[:, None], y)[0][0]) if len(x) >= FEWEST_FOR_A_SLOPE else 1.0
-    return slope if np.linalg.norm((y - slope * x) / size) < LEFT_OVER * np.linalg.norm(y / size) else 0.0
 
 
 def _summed(weighted: list[tuple[float, Predictor]], points: Array) -> tuple[Array, Array]:

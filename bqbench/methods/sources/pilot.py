@@ -1,9 +1,18 @@
 """Trying the cheaper sources at little risk."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.seeds import Seeds
+from bqbench.core.sites import Sites
+from bqbench.designs.scattered import Sobol
+from bqbench.gp.options import Inference, Model
+from bqbench.gp.process import Process
+from bqbench.gp.regression import Regression
+from bqbench.kernels.stationary import Matern52
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Method, Run
 from bqbench.methods.driver import Driver
@@ -14,6 +23,13 @@ PILOT_SHARE = 0.4  # of the budget
 RISKED_SHARE = 0.05  # of the budget: what the cheaper sources may take, beyond the few nodes that they must
 MOST_PER_AXIS = 16
 ON_A_LINE = (5, 33)  # the fewest and most nodes of a first step there, which must be taken whole
+SEARCH_SHARE, MOST_SEARCHED = 0.04, 128  # of the budget, and nodes, for a spot check
+SURPRISING = 3.0  # standard deviations
+FEWEST_FOR_A_SLOPE = 5  # nodes
+LEFT_OVER = 0.5  # of a source's spread, at most, once another that is to count is taken off it
+OUT_OF_LINE = 3.0  # times the largest difference in the pilot
+
+Evaluate = Callable[[Array], Asking[Array]]
 
 
 class PilotedRun(SourcesRun):
@@ -28,11 +44,7 @@ class PilotedRun(SourcesRun):
         self.last = len(self.costs) - 1
         self._size = self._pilot_size()
         count = int((self.left - self._size * self.costs[:-1].sum()) / self.costs[-1])
-        self._alone = self.driver(min(max(count, self._size), self.most))
-
-    def driver(self, count: int) -> Driver:
-        budget = Counts((count,))
-        return Driver(self.method.start(self.measure, self.seeds, budget), budget)
+        self._alone = self._driver(min(max(count, self._size), self.most))
 
     def pilot(self) -> Asking[Array]:
         """The nodes at which every source is then known."""
@@ -44,10 +56,60 @@ class PilotedRun(SourcesRun):
             yield from self.values(source, nodes)
         return nodes
 
+    def spot_check(self, source: int) -> Asking[Array]:
+        """Search a cheap source for a narrow feature, which the few nodes of the last would miss.
+
+        The node that stands out most from what the others suggest, if one does, is evaluated at every source.
+        """
+        count = int(min(SEARCH_SHARE * self.allowance.total / self.costs[source], MOST_SEARCHED))
+        if (
+            count < 3 * len(self.known[self.last])
+            or self.left < count * self.costs[source] + self.costs.sum()
+        ):
+            return np.empty((0, self.measure.dim))
+        standard = Sobol(scramble=True).nodes(count, self.measure, self.seeds.each("search")[0])
+        nodes = self.measure.place(standard)
+        values = yield from self.values(source, nodes)
+        process = Process(Model(Matern52(), mean="constant"), Inference(), self.measure)
+        [posterior] = Regression(process)(Sites(standard[None]), values[None]).members
+        alpha, precision, _ = posterior.left_out
+        surprises = (alpha**2 / precision).ravel() / posterior.working_scale
+        checked = nodes[[surprises.argmax()] if surprises.max() > SURPRISING**2 else []]
+        for each in range(self.last + 1):
+            yield from self.values(each, checked)
+        return checked
+
+    def slope(self, finer: int, coarser: int, pilot: Array, checked: Array) -> Asking[float]:
+        """The multiple of one source that is nearest to another, or 0 if even that is not near."""
+        both = np.vstack([pilot, checked])
+        y, x = (yield from self.values(finer, both)), (yield from self.values(coarser, both))
+        n = len(pilot)
+        y, x = y - y[:n].mean(), x - x[:n].mean()
+        if not (x[:n].any() and y[:n].any()):
+            return 0.0
+        slope = float(np.linalg.lstsq(x[:n, None], y[:n])[0][0]) if n >= FEWEST_FOR_A_SLOPE else 1.0
+        misses = np.abs(y - slope * x)
+        is_near = np.hypot.reduce(misses[:n]) < LEFT_OVER * np.hypot.reduce(np.abs(y[:n]))
+        allowed = np.maximum(OUT_OF_LINE * misses[:n].max(), LEFT_OVER / OUT_OF_LINE * np.abs(y[n:]))
+        return slope if is_near and (misses[n:] <= allowed).all() else 0.0
+
     def without_the_others(self) -> Asking[Run]:
-        while (sites := self._alone.ask()) is not None:
-            self._alone.tell(sites, (yield from self.values(self.last, sites.x[0]))[None])
-        return self._alone.run
+        driver, own = self._alone, partial(self.values, self.last)
+        count = min(len(self.known[self.last]) + self.affordable([self.last]), self.most)
+        if count < driver.budget.most or driver.n < len(self.known[self.last]):  # there was a spot check
+            return (yield from self.restarted(own, self.evaluations(self.last)[0], count))[0]
+        yield from _finished(driver, own)
+        return driver.run
+
+    def restarted(self, f: Evaluate, known: Array, count: int) -> Asking[tuple[Run, Array]]:
+        """A run on `count` nodes, the `known` among them, and those nodes. A run cannot raise its budget."""
+        driver = self._driver(count)
+        driver.adopt(Sites(known[None]), (yield from f(known))[None], Sites(known[None, :0]))
+        return driver.run, np.vstack([known, *(yield from _finished(driver, f))])
+
+    def _driver(self, count: int) -> Driver:
+        budget = Counts((count,))
+        return Driver(self.method.start(self.measure, self.seeds, budget), budget)
 
     def _pilot_size(self) -> int:
         dim, everywhere = self.measure.dim, self.affordable(range(len(self.costs)))
@@ -55,3 +117,12 @@ class PilotedRun(SourcesRun):
             return int(min(PILOT_SHARE * self.affordable([self.last]) + 1, ON_A_LINE[1], everywhere))
         cheap = max(RISKED_SHARE * self.left / (self.costs[:-1].sum() or np.inf), 2 * dim + 3)
         return int(min(max(min(PILOT_SHARE * everywhere, cheap, MOST_PER_AXIS * dim), dim + 5), everywhere))
+
+
+def _finished(driver: Driver, f: Evaluate) -> Asking[list[Array]]:
+    """The nodes that it took to get there."""
+    nodes = []
+    while (sites := driver.ask()) is not None:
+        driver.tell(sites, (yield from f(sites.x[0]))[None])
+        nodes.append(sites.x[0])
+    return nodes
