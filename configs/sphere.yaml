@@ -1,8 +1,9 @@
 # Illumination integrals on the sphere.
 name: sphere
 engine: native
-kernels: [auto, matern12]
+kernels: [auto]
 samplers: [fibonacci, {name: random, shared: false}]
+inference: [{label: ml}, {label: jackknife, fit: jackknife}]
 baselines: [monte_carlo]
 count: 50
 budgets: [32, 128]

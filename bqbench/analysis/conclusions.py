@@ -1,5 +1,6 @@
 """A ranking in words."""
 
+from collections.abc import Collection
 from typing import Any
 
 import pandas as pd
@@ -8,6 +9,7 @@ from bqbench.analysis.resampling import MIN_INTEGRANDS
 from bqbench.api.entries import build
 from bqbench.api.registries import is_built_in
 from bqbench.designs.base import SAMPLERS
+from bqbench.families.base import FAMILIES, Sourced
 
 _NAMED = 4  # of the methods that are tied
 
@@ -23,16 +25,29 @@ def method_name(kernel: str, sampler: str, inference: str) -> str:
     return " + ".join(dict.fromkeys([kernel, sampler, *([inference] if inference != "default" else [])]))
 
 
-def setting_name(rows: pd.DataFrame) -> str:
-    tolerance = rows["tolerance"].iloc[0]
-    return f"N = {rows['n'].max()}" if pd.isna(tolerance) else f"tolerance {tolerance:g}"
+def cost_families(config: dict[str, Any]) -> list[str]:
+    """The labels of those whose budgets are costs, and not numbers of nodes."""
+    sourced = [name for name, cls in FAMILIES.classes.items() if issubclass(cls, Sourced)]
+    return [
+        entry["label"] for entry in config["families"] if entry.get("name") in sourced and "budgets" in entry
+    ]
 
 
-def conclusion(rows: pd.DataFrame) -> str:
+def budget_label(config: dict[str, Any], family: str) -> str:
+    return "cost" if family in cost_families(config) else "nodes, N"
+
+
+def setting_name(rows: pd.DataFrame, by_cost: Collection[str]) -> str:
+    if pd.notna(tolerance := rows["tolerance"].iloc[0]):
+        return f"tolerance {tolerance:g}"
+    return f"{'a cost of' if rows['family'].iloc[0] in by_cost else 'N ='} {rows['n'].max()}"
+
+
+def conclusion(rows: pd.DataFrame, by_cost: Collection[str] = ()) -> str:
     """Of one family's ranking."""
     tied = rows[rows["tied_with_best"]]
     names = [method_name(row.kernel, row.sampler, row.inference) for row in tied.itertuples()]
-    opening = f"On {rows['family'].iloc[0]} at {setting_name(rows)}"
+    opening = f"On {rows['family'].iloc[0]} at {setting_name(rows, by_cost)}"
     if not names:
         return f"{opening}, no method {'has a result' if rows['tolerance'].isna().all() else 'meets it'}."
     if len(rows) == 1:

@@ -10,14 +10,16 @@ from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.scores import CELL
 from bqbench.families.base import FAMILIES
 from bqbench.kernels.base import KERNELS
+from bqbench.kernels.isotropic import IsotropicMatern
 from bqbench.kernels.stationary import Matern
 
 SMALLEST_BUDGET = 10
 OCTAVES = 3  # the slope is fitted over this many doublings below the largest budget
 COLUMNS = [*CELL, "n_from", "n_to", "slope", "lower", "upper", "guaranteed", "theorem"]
 
-# On a line these have a fill distance of order 1/N, which is all the theorem needs of f in the RKHS.
-_FILLING = ("lhs", "sobol", "legendre", "grid", "halton", "lattice", "clenshaw_curtis")
+# These have a fill distance of order N^(−1/d), which is all that the theorem needs of f in the RKHS.
+_FILLING = ("sobol", "legendre", "grid", "halton", "clenshaw_curtis", "fibonacci")
+_FILLING_A_LINE = ("lhs", "lattice")
 
 
 def rate_table(bootstrap: Bootstrap) -> pd.DataFrame:
@@ -43,14 +45,21 @@ def rate_table(bootstrap: Bootstrap) -> pd.DataFrame:
 
 def guarantee(family: dict[str, Any], kernel: dict[str, Any], sampler: dict[str, Any]) -> tuple[float, str]:
     """The guaranteed slope and the theorem behind it, or NaN and "". See docs/findings/survey.md."""
-    family_class, kernel_class = FAMILIES.classes.get(family["name"]), KERNELS.classes.get(kernel["name"])
-    in_rkhs = family_class and family_class.is_smooth and kernel_class and issubclass(kernel_class, Matern)
-    plain = set(kernel) <= {"label", "name", "lengthscale", "variance"} and family.get("dim", 1) == 1
-    if not (in_rkhs and plain):
+    family_class, dim = FAMILIES.classes.get(family["name"]), family.get("dim", 1)
+    is_plain = set(kernel) <= {"label", "name", "nu", "lengthscale", "variance"}
+    if not (family_class and family_class.is_smooth and is_plain and (nu := _smoothness(kernel, dim))):
         return np.nan, ""
-    sobolev_order = float(len(kernel_class.coefficients))  # type: ignore[union-attr]  # ν + ½
-    if sampler["name"] in _FILLING:
-        return -sobolev_order, "generic nodes"
+    slope = -(nu + dim / 2) / dim
+    if sampler["name"] in _FILLING or (dim == 1 and sampler["name"] in _FILLING_A_LINE):
+        return slope, "generic nodes"
     if sampler["name"] == "random":
-        return -sobolev_order, "random nodes"
+        return slope, "random nodes"
     return (-0.5, "sequential nodes") if sampler["name"] in ("ivr", "mi", "niv") else (np.nan, "")
+
+
+def _smoothness(kernel: dict[str, Any], dim: int) -> float | None:
+    """ν, if it is a Matérn kernel of the Euclidean distance, as a product is only on a line."""
+    if kernel["name"] == IsotropicMatern.name:
+        return float(kernel["nu"])
+    cls = KERNELS.classes.get(kernel["name"])
+    return len(cls.coefficients) - 0.5 if dim == 1 and cls and issubclass(cls, Matern) else None

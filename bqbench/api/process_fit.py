@@ -67,7 +67,7 @@ class ProcessFit:
         fitted = self.fitted
         if not has_parts(fitted):
             raise InputError(
-                "this model integrates only over the whole of its domain; a plain kernel can do a part"
+                "only a product kernel with no warp, symmetry or gradient integrates a part of its domain"
             )
         standard = fitted.measure.standardise(boxes.mT).mT
         mean, variance = (each[0] for each in over_boxes(fitted, standard))

@@ -31,6 +31,7 @@ def scores(
     ] = False,
 ) -> None:
     """Print the score table."""
+    from bqbench.analysis.conclusions import cost_families
     from bqbench.analysis.ranking import at_setting
     from bqbench.analysis.report.latex import score_tables
     from bqbench.analysis.scores import CELL
@@ -42,7 +43,8 @@ def scores(
     table = at_setting(results.scores, n)
     if latex:
         ranking = results.compare(n) if has_runs(results) else None
-        say(score_tables(table, ranking, " (partial results)" if results.partial else ""))
+        partial = " (partial results)" if results.partial else ""
+        say(score_tables(table, ranking, partial, cost_families(results.manifest["config"])))
     elif csv:
         inert = table.assign(**{name: table[name].map(spreadsheet_text) for name in CELL})
         inert.to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -25,7 +25,7 @@ def compare(
     latex: Annotated[bool, Option("--latex", help="Print LaTeX tables.")] = False,
 ) -> None:
     """Rank the methods, and say which are tied with the best."""
-    from bqbench.analysis.conclusions import conclusion, on_shared_draws
+    from bqbench.analysis.conclusions import conclusion, cost_families, on_shared_draws
     from bqbench.analysis.ranking import compared_runs
     from bqbench.analysis.report.latex import ranking_tables
 
@@ -33,17 +33,21 @@ def compare(
         raise InputError("choose one of --json and --latex")
     results = open_results(folder)
     ranking = results.compare(n, family, tolerance=tolerance)
-    caveat = on_shared_draws(ranking)
+    caveat, by_cost = on_shared_draws(ranking), cost_families(results.manifest["config"])
     if as_json or latex:
         partial = " (partial results)" * results.partial
-        say(json.dumps(jsonable(ranking.to_dict("records"))) if as_json else ranking_tables(ranking, partial))
+        say(
+            json.dumps(jsonable(ranking.to_dict("records")))
+            if as_json
+            else ranking_tables(ranking, partial, by_cost)
+        )
         if caveat:
             note(f"warning: {caveat}")
         return
     if ranking.empty:
         raise InputError("there are no runs to compare yet")
     for _, rows in ranking.groupby("family", sort=False):
-        say(conclusion(rows))
+        say(conclusion(rows, by_cost))
         _say_ranking(rows)
         say()
     _say_profile(list(compared_runs(results.runs, n, tolerance, family)))

@@ -7,6 +7,8 @@ from bqbench.core.errors import UnavailableError
 from bqbench.designs.base import SAMPLERS, Design, draw_nodes
 from bqbench.designs.grids import Legendre
 from bqbench.designs.scattered import LatinHypercube, Lattice, Random, Sobol
+from bqbench.kernels.binding import bind
+from bqbench.kernels.stationary import Matern32
 from bqbench.measures.box import Box
 from bqbench.measures.gaussian import Gaussian
 from bqbench.measures.spacing import fill_and_separation
@@ -60,7 +62,11 @@ def test_every_design_has_the_distinct_nodes_that_it_promises(name, measure):
         with pytest.raises(UnavailableError, match="Gaussian"):
             draw_nodes(design, n, measure, [0])
         return
-    first, again = draw_nodes(design, n, measure, [0, 0])
+    if name == "fibonacci" and measure.dim != 2:
+        with pytest.raises(UnavailableError, match="two dimensions"):
+            draw_nodes(design, n, measure, [0])
+        return
+    first, again = (draw_nodes(design, n, measure, [0], [bind(Matern32(), measure)])[0] for _ in range(2))
     assert np.unique(first, axis=0).shape == (n, measure.dim)
     assert first.tolist() == again.tolist()
 

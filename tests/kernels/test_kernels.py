@@ -4,10 +4,12 @@ import pytest
 
 from bqbench.kernels.base import KERNELS, Kernel
 from bqbench.kernels.binding import bind
+from bqbench.kernels.multivariate import Multivariate
 from bqbench.kernels.stationary import Matern52, Stationary
 from bqbench.measures.box import Box
 
-SINGLE = {name: cls() for name, cls in KERNELS.classes.items() if len(cls().members) == 1}
+ON_THE_LINE = {name: cls() for name, cls in KERNELS.classes.items() if not issubclass(cls, Multivariate)}
+SINGLE = {name: kernel for name, kernel in ON_THE_LINE.items() if len(kernel.members) == 1}
 STATIONARY = [name for name, kernel in SINGLE.items() if isinstance(kernel, Stationary)]
 LENGTHSCALES = [1e-6, 1e-3, 0.07, 1.0, 30.0, 1e4, 1e8]
 

@@ -12,9 +12,14 @@ from scipy.special import erf
 import bqbench as bq
 from bqbench.kernels.audit import audit
 from bqbench.kernels.base import KERNELS, defines
+from bqbench.kernels.multivariate import Multivariate
 from bqbench.kernels.stationary import SquareExponential
 
-BUILT_IN = {name: cls for name, cls in KERNELS.classes.items() if len(cls().members) == 1}
+BUILT_IN = {
+    name: cls
+    for name, cls in KERNELS.classes.items()
+    if not issubclass(cls, Multivariate) and len(cls().members) == 1
+}
 MEASURES = {"uniform": bq.Uniform([(0, 1)]), "gaussian": bq.Gaussian(0)}
 CLOSED_FORMS = [(name, form) for name in BUILT_IN for form in MEASURES]
 CLOSED_FORMS = [(name, form) for name, form in CLOSED_FORMS if defines(BUILT_IN[name](), f"{form}_mean")]

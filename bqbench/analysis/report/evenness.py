@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bqbench.analysis.conclusions import budget_label
 from bqbench.analysis.report.names import axis_labels, budget_families
 from bqbench.drawing.style import (
     Sheet,
@@ -44,7 +45,7 @@ def geometry_figure(runs: pd.DataFrame, config: dict[str, Any], sheet: Sheet, sc
                     line_id("sampler", index, panel)
                 )
             log_axis(panel, rows[quantity])
-            panel.set(xlabel="nodes, N", ylabel=caption)
+            panel.set(xlabel=budget_label(config, family), ylabel=caption)
             if rows.empty:
                 say_empty(panel, "not defined here")
     drawn = [sampler for sampler in styles if sampler in set(table["sampler"])]

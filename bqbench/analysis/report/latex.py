@@ -1,7 +1,7 @@
 """Scores as LaTeX tables that need no package."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import pandas as pd
@@ -33,7 +33,9 @@ _ON_RATIOS = (
 _ON_ONE_DRAW = " The result holds for one draw of the random nodes."
 
 
-def score_tables(scores: pd.DataFrame, ranking: pd.DataFrame | None, note: str = "") -> str:
+def score_tables(
+    scores: pd.DataFrame, ranking: pd.DataFrame | None, note: str = "", by_cost: Collection[str] = ()
+) -> str:
     """A table for each family, with a row for each method at its largest budget or at each tolerance."""
     of_budgets: Columns = {
         "$N$": ("n", str),
@@ -58,11 +60,15 @@ def score_tables(scores: pd.DataFrame, ranking: pd.DataFrame | None, note: str =
             )
             columns |= _ratio_columns()
         for family, rows in shown.groupby("family", sort=False):
-            tables.append(_table(rows, columns, f"Scores on {escape(family)}{note}.", "scores"))
+            named = {
+                "Cost" if name == "$N$" and family in by_cost else name: each
+                for name, each in columns.items()
+            }
+            tables.append(_table(rows, named, f"Scores on {escape(family)}{note}.", "scores"))
     return "\n\n".join(tables)
 
 
-def ranking_tables(ranking: pd.DataFrame, note: str = "") -> str:
+def ranking_tables(ranking: pd.DataFrame, note: str = "", by_cost: Collection[str] = ()) -> str:
     """A table for each family, with the best method first."""
     tables = []
     for family, rows in ranking.groupby("family", sort=False):
@@ -70,7 +76,7 @@ def ranking_tables(ranking: pd.DataFrame, note: str = "") -> str:
         if rows["tolerance"].notna().any():
             columns |= {"Evaluations": ("n", str), "Met": ("share_met", _share)}
         columns |= _ratio_columns() | {"Coverage": ("coverage", _share)}
-        caption = f"Methods on {escape(family)} at {escape(setting_name(rows))}{note}."
+        caption = f"Methods on {escape(family)} at {escape(setting_name(rows, by_cost))}{note}."
         tables.append(_table(rows, columns, caption, "ranking"))
     return "\n\n".join(tables)
 

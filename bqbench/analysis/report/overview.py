@@ -41,10 +41,16 @@ def _draw_members(panel: Axes, entry: dict[str, Any], seed: int) -> None:
     with relative_to(None):
         family = build(FAMILIES, entry, ["label", "count", "budgets", "tolerances", "max_n"])
     measure = family.measure
-    x = measure.place(measure.from_cube(np.linspace(5e-4, 1 - 5e-4, 1000)[:, None] * np.ones(measure.dim)))
+    along = np.linspace(5e-4, 1 - 5e-4, 1000)
+    x = measure.place(measure.from_cube(along[:, None] * np.ones(measure.cube_dim)))
+    is_diagonal = measure.form in ("uniform", "gaussian")
     for index in range(min(EXAMPLES, entry["count"])):
-        panel.plot(x[:, 0], family.evaluate(family.member(seed, index), x), color=COLOURS[index + 1])
-    panel.set(xlabel="x", ylabel="f(x)" if measure.dim == 1 else "f(x, …, x)")
+        values = family.evaluate(family.member(seed, index), x)
+        panel.plot(x[:, 0] if is_diagonal else along, values, color=COLOURS[index + 1])
+    if is_diagonal:
+        panel.set(xlabel="x", ylabel="f(x)" if measure.dim == 1 else "f(x, …, x)")
+    else:
+        panel.set(xlabel="along a path across the domain", ylabel="f")
     panel.margins(x=0)
 
 
@@ -89,9 +95,14 @@ def _designs(nodes: pd.DataFrame) -> Designs:
     for sampler, runs in nodes.groupby("sampler", sort=False):
         runs = runs[runs["n"] == runs.groupby("kernel")["n"].transform("max")].drop_duplicates("kernel")
         if len({tuple(points) for points in runs["nodes"]}) == 1:
-            designs += [(f"{sampler}, N = {run.n}", run) for run in runs.head(1).itertuples()]
+            designs += [
+                (f"{sampler}, N = {len(run.nodes) // run.dim}", run) for run in runs.head(1).itertuples()
+            ]
         else:
-            designs += [(f"{sampler} + {run.kernel}, N = {run.n}", run) for run in runs.itertuples()]
+            designs += [
+                (f"{sampler} + {run.kernel}, N = {len(run.nodes) // run.dim}", run)
+                for run in runs.itertuples()
+            ]
     return designs
 
 

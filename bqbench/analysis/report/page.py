@@ -11,7 +11,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
-from bqbench.analysis.conclusions import conclusion, on_shared_draws, one_draw_samplers
+from bqbench.analysis.conclusions import conclusion, cost_families, on_shared_draws, one_draw_samplers
 from bqbench.analysis.ranking import ranking
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.ablation import whole_method_styles
@@ -56,7 +56,8 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
         }
         | {kind: lines for kind, lines in whole_method_styles(config).items() if lines},
         figures=drawn,
-        conclusions=[conclusion(rows) for rows in by_family.values()],
+        conclusions=[conclusion(rows, cost_families(config)) for rows in by_family.values()],
+        by_cost=cost_families(config),
         on_shared_draws=on_shared_draws(ranked),
         rankings={family: rows.to_dict("records") for family, rows in by_family.items()},
         verdicts=verdicts,

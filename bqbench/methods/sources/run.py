@@ -25,6 +25,7 @@ class SourcesRun:
         self.measure, self.seeds, self.allowance = measure, seeds, allowance
         self.costs = np.array(allowance.costs)
         self.known: list[dict[tuple[float, ...], float]] = [{} for _ in self.costs]
+        self._asked: Sites | None = None
 
     def work(self) -> Asking[None]:
         """All that it does, from the first node to the last."""
@@ -37,12 +38,15 @@ class SourcesRun:
         return None
 
     def ask(self, most: int) -> Sites:
-        return next(self._work, Sites(np.empty((1, 0, self.measure.dim))))
+        if self._asked is None:
+            self._asked = self._next_sites()
+        return self._asked
 
     def tell(self, sites: Sites, values: Array) -> None:
         self.known[sites.channels.item(0)] |= zip(
             map(tuple, sites.x[0].tolist()), values[0].tolist(), strict=True
         )
+        self._asked = self._next_sites()
 
     def verdict(self, tolerance: Tolerance) -> Verdict:
         return tolerance.verdict(sum(map(len, self.known)), self.belief())
@@ -71,6 +75,9 @@ class SourcesRun:
     def affordable(self, sources: Iterable[int]) -> int:
         """How many more nodes each of them can have."""
         return int(self.left / self.costs[list(sources)].sum())
+
+    def _next_sites(self) -> Sites:
+        return next(self._work, Sites(np.empty((1, 0, self.measure.dim))))
 
     @cached_property
     def _work(self) -> Asking[None]:
