@@ -42,6 +42,7 @@ nav:
       - how-to/integrate-a-function.md
       - how-to/integrate-a-simulator.md
       - how-to/integrate-a-table.md
+      - how-to/integrate-related-functions.md
       - how-to/compare-models.md
       - how-to/choose-a-model.md
       - how-to/run-a-study.md
@@ -61,6 +62,7 @@ nav:
       - reference/config.md
       - reference/models.md
       - reference/inference.md
+      - reference/taxonomy.md
       - reference/results.md
       - reference/architecture.md
   - Findings:
@@ -70,6 +72,8 @@ nav:
       - findings/adaptive-several-dimensions.md
       - findings/measured-data.md
       - findings/evidence.md
+      - findings/related-integrals.md
+      - findings/kernels-and-designs.md
       - findings/presets.md
       - findings/benchmarks.md
       - findings/methods.md

@@ -15,6 +15,7 @@ import curves as measured_curves
 import numpy as np
 import pandas as pd
 from claim_tables import broken, claims, sizes
+from related_trials import chains, several_outputs
 
 import bqbench as bq
 from bqbench.analysis.bootstrap import Bootstrap, interval
@@ -169,6 +170,49 @@ def warped():
     return error_and_coverage("warped", "n == 40 and inference == 'ml'", ["family", "sampler"], "kernel")
 
 
+def levels():
+    return error_and_coverage("levels", "n > 0", ["family", "n"], "kernel")
+
+
+def outputs():
+    return error_and_coverage("outputs", "n > 0", ["family"], "kernel")
+
+
+def gradients():
+    table = error_and_coverage("gradients", "n in (16, 64)", ["family", "n"], "kernel").unstack(sort=False)
+    return table.set_axis([f"{kernel}, N = {n}" for kernel, n in table.columns], axis=1)
+
+
+def isotropic():
+    table = rate_table(resampled("isotropic"))
+    table["text"] = [f"{row.slope:.2f} [{row.lower:.2f}, {row.upper:.2f}]" for row in table.itertuples()]
+    groups = table.groupby(["family", "kernel"], sort=False)
+    wide = table.pivot_table("text", ["family", "kernel"], "sampler", "first", sort=False)
+    errors = (
+        study("isotropic").scores.query("n == 256 and sampler == 'sobol'").set_index(["family", "kernel"])
+    )
+    return wide.assign(
+        guaranteed=groups["guaranteed"].max().map("{:.2f}".format).replace("nan", "none"),
+        **{"Error on sobol": errors["error_score"].map("{:.1e}".format)},
+    )
+
+
+def kernels():
+    return error_and_coverage("kernels", "n > 0", ["family"], "kernel")
+
+
+def stein():
+    return error_and_coverage("stein", "n > 0", ["family", "n"], "kernel")
+
+
+def sphere():
+    return error_and_coverage("sphere", "n > 0", ["family", "n", "sampler"], "inference")
+
+
+def designs():
+    return error_and_coverage("designs", "n == 32", ["family"], "sampler")
+
+
 def evidence():
     runs = study("evidence").runs.query("kernel != 'monte_carlo'")
     runs = runs.assign(
@@ -260,6 +304,16 @@ TABLES = {
         few_nodes,
         structure,
         warped,
+        levels,
+        outputs,
+        several_outputs,
+        gradients,
+        isotropic,
+        kernels,
+        stein,
+        chains,
+        sphere,
+        designs,
         evidence,
         reliability,
         coverage,

@@ -110,6 +110,20 @@ def test_links_lead_somewhere(page):
             ]
 
 
+TAXONOMY = (ROOT / "docs/reference/taxonomy.md").read_text(encoding="utf-8")
+WELL_KNOWN = re.findall(r"^\| (.+) \| `(\{.+\})` \| `(\{.+\})` \|$", TAXONOMY, flags=re.M)
+
+
+@pytest.mark.parametrize("row", range(10))  # the survey's table has so many
+def test_each_well_known_method_runs_from_its_line(row, compute):
+    _, line, family = WELL_KNOWN[row]
+    Path("one.yaml").write_text(
+        f"{line[:-1]}, engine: native, count: 1, families: {family}}}", encoding="utf-8"
+    )
+    [run] = compute("one.yaml").itertuples()
+    assert run.status == "ok" and run.calibration < 4
+
+
 def test_the_api_page_has_every_public_name():
     page = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"^::: bqbench\.(\w+)$", page, flags=re.M)) == sorted(bq.__all__)

@@ -167,7 +167,7 @@ def test_in_a_study_the_budget_is_a_cost(cli):
     assert pd.read_parquet("costs/nodes.parquet").query("kernel == 'gauss_legendre'")["nodes"].map(
         len
     ).tolist() == [1, 15, 15]
-    assert results.figure("pendulum-by-method").axes[0].get_xlabel() == "cost"
+    assert results.plot("pendulum-by-method").axes[0].get_xlabel() == "cost"
     plt.close("all")
     assert "at a cost of 62" in cli("compare costs").stdout
     assert "& Cost &" in cli("scores costs --latex").stdout

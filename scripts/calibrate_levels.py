@@ -1,0 +1,58 @@
+"""The problems on which the constants of the methods for several levels were set.
+
+Usage: python scripts/calibrate_levels.py [METHOD]
+
+The finest level is one of Genz's smooth integrands, and the cheaper ones are made from it. The findings
+report on the family `pendulum` instead.
+"""
+
+import sys
+from functools import partial
+from itertools import product
+
+import numpy as np
+from related_trials import geometric_mean
+
+import bqbench as bq
+from bqbench.families.genz import CornerPeak, GaussianPeak, Oscillatory, ProductPeak
+
+COUNT = 20
+BUMP_WIDTHS = {1: 0.02, 2: 0.06, 3: 0.12}
+
+
+def problem(dim, kind, index):
+    family, waves = (
+        (Oscillatory, GaussianPeak, ProductPeak, CornerPeak)[index % 4](dim=dim),
+        Oscillatory(dim, 6),
+    )
+    member, wave = family.member(7, index), waves.member(8, index)
+    f = partial(family.evaluate, member)
+    spread = f(np.random.default_rng(0).uniform(size=(500, dim))).std()
+
+    def level(scale, step, x):
+        bump = np.exp(-((x - wave.u) ** 2).sum(axis=1) / (2 * BUMP_WIDTHS[dim] ** 2))
+        return scale * f(x) + spread * (step * waves.evaluate(wave, x) + 4 * bump * (kind == "bump"))
+
+    scales = {"sound": (1.1, 1.01), "bump": (1.1, 1.01), "scaled": (-3, 2), "unrelated": (0, 0)}[kind]
+    return [partial(level, scales[0], 0.2), partial(level, scales[1], 0.02), f], family.integral(member)
+
+
+def main(method="multilevel"):
+    for dim, kind in product(BUMP_WIDTHS, ("sound", "scaled", "unrelated", "bump")):
+        found = []
+        for index in range(COUNT):
+            (levels, truth), bounds = problem(dim, kind, index), [(0, 1)] * dim
+            r = bq.integrate_levels(
+                levels, bounds, costs=[1, 10, 100], budget=2000, method=method, seed=index
+            )
+            alone, (lower, upper) = bq.integrate(levels[-1], bounds, n=20, seed=index), r.interval()
+            found.append([abs(r.mean - truth), abs(alone.mean - truth), lower <= truth <= upper])
+        ours, theirs, covered = np.transpose(found)
+        ratio = geometric_mean(ours) / geometric_mean(theirs)
+        print(
+            f"d = {dim}, {kind}: {ratio:.2g} times the error without levels, {covered.mean():.0%} covered"
+        )
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
