@@ -49,9 +49,7 @@ def main(method="multilevel"):
             found.append([abs(r.mean - truth), abs(alone.mean - truth), lower <= truth <= upper])
         ours, theirs, covered = np.transpose(found)
         ratio = geometric_mean(ours) / geometric_mean(theirs)
-        print(
-            f"d = {dim}, {kind}: {ratio:.2g} times the error without levels, {covered.mean():.0%} covered"
-        )
+        print(f"d = {dim}, {kind}: {ratio:.2g} times the error without levels, {covered.mean():.0%} covered")
 
 
 if __name__ == "__main__":

@@ -33,8 +33,8 @@ def read_measure(bounds: ArrayLike | None, measure: Any) -> Measure:
         if adopted := kind.adopt(measure):
             return adopted
     raise InputError(
-        "measure must be a bq.Uniform, a bq.Gaussian, a scipy.stats distribution or a list of those "
-        f"distributions, got {brief(measure)}"
+        "measure must be a bq.Uniform, a bq.Gaussian, a bq.Sphere, a scipy.stats distribution or a list of "
+        f"those distributions, got {brief(measure)}"
     )
 
 

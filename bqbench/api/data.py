@@ -92,7 +92,7 @@ def integrate_data(
             raise InputError(
                 f"the samples and their score give the distribution; leave out {', '.join(clash)}"
             )
-        scores = shaped_gradients(score, data.nodes, "the score")
+        scores = _vectors(data, score, "the score")
         results = [under_samples(data, column, scores, kernel, **options) for column in data.columns]
     else:
         data = data if gradient is None else _with_gradients(data, gradient)
@@ -100,10 +100,18 @@ def integrate_data(
     return results[0] if len(results) == 1 else Integrals.of(results)
 
 
+def _vectors(data: Measurements, vectors: ArrayLike, what: str) -> Array:
+    """One for each row that was given. That of a row which every column leaves out may be anything."""
+    used = np.zeros(len(data.nodes), dtype=bool)
+    for column in data.columns:
+        used[column.rows] = True
+    return shaped_gradients(vectors, data.nodes, what, used)
+
+
 def _with_gradients(data: Measurements, gradient: ArrayLike) -> Measurements:
     if len(data.columns) > 1:
         raise InputError("a gradient is for one column of values")
-    [column], gradients = data.columns, shaped_gradients(gradient, data.nodes, "the gradient")
+    [column], gradients = data.columns, _vectors(data, gradient, "the gradient")
     return replace(data, columns=(replace(column, gradients=gradients[column.rows]),))
 
 

@@ -79,7 +79,7 @@ class Fitted:
                 return (
                     f"the bounds reach far beyond the data, whose {name} runs from {first:.6g} to {last:.6g}"
                 )
-        return ""
+        return "" if box is not None else self.measure.doubt(self.measure.standardise(nodes))
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,7 @@ def solve_for_outputs(problem: Problem, recorder: Recorder) -> VectorIntegral:
     remarks = [
         f"output {', '.join(indices)}: {message}" for message, indices in by_message.items() if message
     ]
-    if len(nodes) == len(columns) > 4:
+    if len(nodes) == len(columns):
         remarks.append("f returned a square array, whose columns are taken as its outputs")
     return VectorIntegral(
         **stacked(columns),

@@ -1,7 +1,7 @@
 """Given values that come with more than their nodes: with scores, or with the values of related functions."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from bqbench.gp.belief import Belief
 from bqbench.measures.base import Measure
 from bqbench.measures.sampled import Sampled
 
+if TYPE_CHECKING:  # fitting one brings in SciPy's optimisers
+    from bqbench.gp.coupled.posterior import CoupledFit
+
 _WHOLE_DOMAIN = "coupled columns are integrated only over the whole of their domain"
 
 
@@ -25,14 +28,14 @@ def under_samples(
     measure = Sampled(column.x, scores[column.rows])
     exact = column if inference.get("noise") or column.errors is not None else distinct(column)
     fit = fit_process(exact, measure, "stein" if kernel is None else kernel, False, **inference)
-    return Fitted(data, exact, fit, measure, remarks=(measure.doubt(),)).integral(None)
+    return Fitted(data, exact, fit, measure).integral(None)
 
 
 @dataclass(frozen=True)
 class CoupledColumn:
     """One column's share of a coupled fit."""
 
-    fit: Any
+    fit: "CoupledFit"
     output: int
     noise: float = 0.0
 
@@ -49,7 +52,7 @@ class CoupledColumn:
 
 
 def coupled_columns(data: Measurements, measure: Measure, kernel: Entry | None) -> Integrals:
-    from bqbench.gp.coupled import check_coupling, fit_coupled
+    from bqbench.gp.coupled.fit import check_coupling, fit_coupled
 
     if len(data.columns) < 2:
         raise InputError("coupled needs y with a column for each of several outputs; mask what is not known")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bqbench.api.integral import Integral, title_of
 from bqbench.core.arrays import Array
+from bqbench.core.errors import InputError
 from bqbench.drawing.area import Area, area_figure
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ class VectorIntegral(Integral):
     def covariance(self) -> Array:
         if self._correlation is None:
             return np.diag(self.variance)
-        with np.errstate(invalid="ignore"):  # an infinite variance
+        with np.errstate(over="ignore", invalid="ignore"):  # an infinite variance
             return np.where(self._correlation == 0, 0, self._correlation * np.outer(self.std, self.std))
 
     def interval(self, level: float = 0.95) -> Any:
@@ -36,6 +37,8 @@ class VectorIntegral(Integral):
         return self._stacked(lambda each: each.predict(points))
 
     def plot(self) -> "Figure":
+        if np.iscomplexobj(self.mean):
+            raise InputError("a plot of several outputs needs real values")
         areas = [
             Area(
                 each._model().curve(each.nodes, each.values),

@@ -48,8 +48,11 @@ def shaped_values(
     return values
 
 
-def shaped_gradients(returned: Any, x: Array, what: str) -> Array:
-    """A finite vector for each of the points `x` (n, d). On a line they may come without their axis."""
+def shaped_gradients(returned: Any, x: Array, what: str, used: Any = True) -> Array:
+    """A vector for each of the points `x` (n, d), which is finite where it is `used`.
+
+    On a line they may come without their axis.
+    """
     try:
         if returned is None or np.iscomplexobj(returned):
             raise TypeError
@@ -62,7 +65,9 @@ def shaped_gradients(returned: Any, x: Array, what: str) -> Array:
             f"got {gradients.shape}"
         )
     gradients = gradients.reshape(x.shape)
-    if wrong := first_where((~np.isfinite(gradients) | masked_among(returned).reshape(x.shape)).any(axis=1)):
+    if wrong := first_where(
+        used & (~np.isfinite(gradients) | masked_among(returned).reshape(x.shape)).any(axis=1)
+    ):
         raise InputError(f"{what} is not finite at the node {node_name(x[wrong])}")
     return gradients
 

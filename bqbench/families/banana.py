@@ -20,7 +20,7 @@ class Bent(Measure):
     extent = 4.0
 
     def __init__(self, dim: int, bend: float) -> None:
-        self.widths, self._direction = np.ones(dim), bend * np.eye(dim)[1]
+        self.widths, self._bend = np.ones(dim), bend
 
     @property
     def has_score(self) -> bool:
@@ -34,7 +34,8 @@ class Bent(Measure):
 
     def from_cube(self, points: Array) -> Array:
         normal = ndtri(points)
-        return normal + self._shift(normal)
+        with np.errstate(invalid="ignore"):  # a face of the cube is at infinity, and is never a node
+            return normal + self._shift(normal)
 
     def to_cube(self, standard: Array) -> Array:
         return ndtr(standard - self._shift(standard))
@@ -45,11 +46,13 @@ class Bent(Measure):
 
     def score(self, standard: Array) -> Array:
         score = self._shift(standard) - standard
-        score[..., 0] -= 2 * standard[..., 0] * np.vecdot(score, self._direction)
+        score[..., 0] -= 2 * self._bend * standard[..., 0] * score[..., 1]
         return score
 
     def _shift(self, x: Array) -> Array:
-        return (x[..., :1] ** 2 - 1) * self._direction
+        shift = np.zeros(x.shape)
+        shift[..., 1] = self._bend * (x[..., 0] ** 2 - 1)
+        return shift
 
 
 class Wave(NamedTuple):

@@ -143,8 +143,11 @@ class Posterior:
     def warnings(self) -> dict[int, str]:
         """The moments are exact, so only the prior can give cause for one."""
         likelihood = self.likelihood
-        doubt = "" if likelihood.is_noisy else likelihood.covariance.doubt(likelihood.sites.n)
-        return dict.fromkeys(range(len(likelihood.values)), doubt) if doubt else {}
+        doubts = likelihood.covariance.doubts(likelihood.sites, self.trial.scale is None)
+        if likelihood.is_noisy or not any(doubts):
+            return {}
+        each = doubts * (len(likelihood.values) // len(doubts))
+        return {index: doubt for index, doubt in enumerate(each) if doubt}
 
     @property
     def factor(self) -> Factor:

@@ -77,9 +77,9 @@ class Covariance:
         """The kernel in the user's coordinates, over the kernel in the standard ones."""
         return 1.0
 
-    def doubt(self, n: int) -> str:
-        """Why the variance that it leaves after n exact values is not to be trusted."""
-        return ""
+    def doubts(self, sites: Sites, is_scale_fitted: bool) -> list[str]:
+        """For each design, why the variance that is left after exact values there is not to be trusted."""
+        return [""] * len(sites.x)
 
     def explain_underflow(self, theta: Array) -> str:
         """The end of the message that says that the initial variance underflows."""

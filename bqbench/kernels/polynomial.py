@@ -1,6 +1,6 @@
 """The polynomial kernel, under which Bayesian quadrature is a classical rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb, sqrt
 from typing import Annotated
 
@@ -8,11 +8,14 @@ import numpy as np
 from annotated_types import Ge, Le
 
 from bqbench.core.arrays import Array
+from bqbench.core.errors import UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.kernels.base import KERNELS
 from bqbench.kernels.covariance import Covariance, Hyperparameter
 from bqbench.kernels.multivariate import Binding, Multivariate
 from bqbench.measures.base import Measure
+
+LARGEST = 1e10  # prior variance at a node; the rounding of a larger one swamps the integral's, which is 1
 
 
 @KERNELS.register("polynomial")
@@ -35,6 +38,11 @@ class Orthonormal(Covariance):
     measure: Measure
 
     def parameters(self, sites: Sites, spare: int) -> tuple[Hyperparameter, ...]:
+        if self.diagonal(sites, np.empty(0)).max() > LARGEST:
+            raise UnavailableError(
+                f"polynomials of degree {self.degree} are too large at nodes so far in the tails; "
+                "use a lower degree, or the sampler sobol"
+            )
         return ()
 
     def paired(self, a: Sites, b: Sites, theta: Array) -> Array:
@@ -53,12 +61,17 @@ class Orthonormal(Covariance):
     def initial_variance(self, theta: Array) -> Array:
         return np.ones(theta.shape[:-1])
 
-    def doubt(self, n: int) -> str:
-        if n > comb(self.degree + self.measure.dim, self.degree):
-            return ""
-        return (
-            f"any values at {n} nodes fit a polynomial of degree {self.degree}, so the interval assumes one"
+    def doubts(self, sites: Sites, is_scale_fitted: bool) -> list[str]:
+        """Only residuals widen the interval, and they can vanish unless the nodes reveal the next degree."""
+        if not is_scale_fitted:
+            return ["with a given variance, the interval assumes that f is a polynomial"] * len(sites.x)
+        higher, size = (
+            replace(self, degree=self.degree + 1),
+            comb(self.degree + 1 + self.measure.dim, self.degree + 1),
         )
+        ranks = np.linalg.matrix_rank(higher.matrix(sites, sites, np.empty(0)), hermitian=True)
+        doubt = f"the nodes cannot rule out a polynomial of degree {self.degree}, so the interval assumes one"
+        return [doubt if rank < size else "" for rank in ranks]
 
     def _basis(self, x: Array) -> list[Array]:
         """Legendre's or Hermite's, by the recurrence z φₖ = bₖ₊₁ φₖ₊₁ + bₖ φₖ₋₁."""

@@ -122,6 +122,10 @@ class Measure(Named):
         """The values of f as those of the integrand in standard coordinates."""
         return values
 
+    def doubt(self, standard: Array) -> str:
+        """Why values that are given at these nodes may say less of the integral than they seem to."""
+        return ""
+
     def check_noise(self) -> None:
         """Refuse noisy values if `weigh` would not leave their noise the same at every node."""
 

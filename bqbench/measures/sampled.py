@@ -8,7 +8,8 @@ from bqbench.core.values import node_name
 from bqbench.measures.base import Measure
 
 BATCHES = 10  # of consecutive samples, whose means are nearly independent even in a Markov chain
-IMPLAUSIBLE = 6.0  # standard errors; a t with 9 degrees of freedom is that far out once in 5,000 times
+# Standard errors. A t with 9 degrees of freedom is so far out once in 300 times, and once in 5,000.
+UNLIKELY, IMPLAUSIBLE = 4.0, 6.0
 
 
 class Sampled(Measure):
@@ -18,12 +19,14 @@ class Sampled(Measure):
 
     def __init__(self, samples: Array, scores: Array) -> None:
         """Both have shape (n, d). A score is the gradient of the log density."""
-        self._centre, self.widths = samples.mean(axis=0), samples.std(axis=0)
+        self._centre, self.widths = samples.mean(axis=0), np.ptp(samples, axis=0)
         centred = samples - self._centre
         if not self.widths.all() or np.linalg.matrix_rank(centred / self.widths) < self.dim:
             raise InputError(f"the {len(samples)} samples do not spread over all {self.dim} dimensions")
-        self._root = np.linalg.cholesky(centred.T @ centred / len(samples))
-        self._inverse_root = np.linalg.inv(self._root)
+        scaled = centred / self.widths
+        root = np.linalg.cholesky(scaled.T @ scaled / len(samples))
+        self._root, self._inverse_root = self.widths[:, None] * root, np.linalg.inv(root) / self.widths
+        self.widths = self.widths * scaled.std(axis=0)
         self._standard, self._scores = self.standardise(samples), scores @ self._root
         self._rows = {node.tobytes(): row for row, node in enumerate(self._standard)}
 
@@ -51,17 +54,23 @@ class Sampled(Measure):
             rows.append(row)
         return self._scores[rows].reshape(standard.shape)
 
-    def doubt(self) -> str:
+    def doubt(self, standard: Array) -> str:
         """If the density vanishes at the edge of its support, then E[sᵢ] = 0 and E[xᵢsᵢ] = −1."""
-        if len(self._scores) < 2 * BATCHES:
-            return ""
-        for terms in (self._scores, self._standard * self._scores + 1):
-            means = np.array([batch.mean(axis=0) for batch in np.array_split(terms, BATCHES)])
-            if (
-                np.abs(means.mean(axis=0)) > IMPLAUSIBLE * means.std(axis=0, ddof=1) / np.sqrt(BATCHES)
-            ).any():
-                return (
-                    "the scores do not fit the samples; they must be the gradient of the log density, the "
-                    "density must vanish at the edge of its support, and the chain must have mixed"
-                )
+        if len(standard) < 2 * BATCHES:
+            return f"with {len(standard)} samples, the scores cannot be checked and the interval is a guess"
+        slopes = -self._standard * self._scores
+        mean, error = _with_error(np.hstack([self._scores, slopes - 1]))
+        factor, factor_error = _with_error(slopes.mean(axis=1))  # by which all the scores may be too large
+        is_scaled = factor <= 0 or abs(np.log(factor)) * factor > UNLIKELY * factor_error
+        if is_scaled or (np.abs(mean) > IMPLAUSIBLE * error).any():
+            return (
+                "the scores do not fit the samples; they must be the gradient of the log density, the "
+                "density must vanish at the edge of its support, and the chain must have mixed"
+            )
         return ""
+
+
+def _with_error(terms: Array) -> tuple[Array, Array]:
+    """The mean over the samples, and its standard error."""
+    means = np.array([batch.mean(axis=0) for batch in np.array_split(terms, BATCHES)])
+    return means.mean(axis=0), means.std(axis=0, ddof=1) / np.sqrt(BATCHES)

@@ -8,6 +8,7 @@ from bqbench.core.values import node_name
 from bqbench.measures.base import MEASURES, Measure
 
 ROUNDING = 1e-5  # of a unit vector that has been through a table with six digits
+PROBES = 500
 
 
 @MEASURES.register("sphere")
@@ -63,3 +64,12 @@ class Sphere(Measure):
 
     def z_scores(self, standard: Array) -> Array:
         return np.sqrt(3) * standard
+
+    def doubt(self, standard: Array) -> str:
+        probes = self.from_cube(np.random.default_rng(0).uniform(size=(PROBES, 2)))
+        hole = max(np.linalg.norm(standard - probe, axis=1).min() for probe in probes)
+        usual = np.clip(6 / np.sqrt(len(standard)), 0.5, 1.3)  # random nodes seldom leave a larger one
+        if hole <= usual:
+            return ""
+        angle = np.degrees(2 * np.arcsin(min(hole / 2, 1)))
+        return f"part of the sphere lies {angle:.0f}° from the nearest node"

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.integrate import cubature, solve_ivp
+from scipy.stats import qmc
 
 import bqbench as bq
 from bqbench.families.sources import Pendulum, RelatedOutputs
@@ -79,6 +80,24 @@ def test_a_bump_that_only_the_cheap_level_has_is_found():
 
     r = bq.integrate_levels([bumpy, fine], SQUARE, costs=[1, 100], budget=3000)
     assert abs(r.mean - TRUTH) < min(3 * r.std, 5 * np.pi * 0.005 / 2)
+
+
+@pytest.mark.parametrize(
+    ("dim", "place", "front", "method"),
+    [
+        *((1, place, lambda t: 1.0 * (t > 0), "multilevel") for place in (0.22, 0.31, 0.45, 0.58)),
+        (1, 0.4, lambda t: (1 + np.tanh(100 * t)) / 2, "multilevel"),
+        (3, 0.5, lambda t: 1.0 * (t > 0), "multilevel"),
+        (1, 0.58, lambda t: np.sin(t + 0.08) / 1000 + (t > 0), "multi_source"),
+        (2, 0.31, lambda t: 1.0 * (t > 0), "mlmc"),
+    ],
+)
+def test_a_front_that_moves_from_level_to_level_is_allowed_for(dim, place, front, method):
+    levels = [lambda x, shift=shift: front(x.mean(axis=1) - place - shift) for shift in (0.06, 0.02, 0)]
+    r = bq.integrate_levels(levels, [(0, 1)] * dim, costs=COSTS, budget=2000, method=method)
+    lower, upper = r.interval(0.99)
+    assert r.message or lower - 1e-3 < levels[-1](qmc.Sobol(dim, rng=0).random(2**18)).mean() < upper + 1e-3
+    assert r.cost > 1500
 
 
 def test_one_level_is_the_default_method():

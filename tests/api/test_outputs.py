@@ -11,7 +11,7 @@ from scipy.special import roots_legendre
 import bqbench as bq
 from bqbench.core.sites import Sites
 from bqbench.families.sources import RelatedOutputs
-from bqbench.gp.coupled import fit_coupled
+from bqbench.gp.coupled.fit import fit_coupled
 from bqbench.gp.hyper.objective import Objective, Variances
 from bqbench.gp.likelihood import Likelihood
 from bqbench.gp.options import Model

@@ -51,6 +51,12 @@ def test_a_journal_on_the_sphere_resumes():
     assert bq.integrate(pytest.fail, measure=SPHERE, n=9, journal="calls.csv").mean == first.mean
 
 
+def test_data_on_half_of_the_sphere_are_pointed_out():
+    x = Fibonacci().nodes(40, SPHERE, 0)
+    assert not bq.integrate_data(x, glow(x), measure=SPHERE).message
+    assert "° from the nearest node" in bq.integrate_data(x[20:], x[20:, 2], measure=SPHERE).message
+
+
 def test_a_point_off_the_sphere_is_refused():
     x = np.array([[0, 0, 1], [1, 0, 0], [0.6, 0.6, 0.6]])
     for call in (
@@ -140,6 +146,11 @@ def test_the_stein_posterior_and_its_jackknife_are_the_dense_ones():
     assert careful.variance == pytest.approx(variance + changes @ changes + changes.sum() ** 2, rel=1e-8)
 
 
+def test_too_few_samples_are_pointed_out():
+    x = np.abs(np.random.default_rng(0).standard_normal(19))
+    assert "the scores cannot be checked" in bq.integrate_data(x, x, score=-x).message
+
+
 def test_stein_does_not_depend_on_the_units():
     x, matrix = np.random.default_rng(0).standard_normal((40, 2)), np.array([[1e4, 0], [3, 1e-2]])
     y = np.column_stack([np.cos(x[:, 0]), x[:, 1] ** 2])
@@ -151,7 +162,12 @@ def test_stein_does_not_depend_on_the_units():
 
 
 @pytest.mark.parametrize(
-    ("draw", "score"), [("standard_normal", lambda x: x), ("exponential", lambda x: -np.ones_like(x))]
+    ("draw", "score"),
+    [
+        ("standard_normal", lambda x: x),
+        ("standard_normal", lambda x: -2 * x),
+        ("exponential", lambda x: -np.ones_like(x)),
+    ],
 )
 def test_scores_that_do_not_fit_the_samples_are_pointed_out(draw, score):
     x = getattr(np.random.default_rng(0), draw)(size=100)

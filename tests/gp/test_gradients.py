@@ -212,6 +212,12 @@ def test_given_gradients_must_match_the_nodes():
         bq.integrate_data([0, 1, 2], [0, 1, 4], gradient=[0, 2])
 
 
+def test_a_masked_row_needs_no_gradient():
+    x, hidden = np.arange(5.0), [0, 0, 1, 0, 0]
+    r = bq.integrate_data(x, np.ma.array(x**2, mask=hidden), gradient=np.ma.array(2 * x, mask=hidden))
+    assert r.mean == pytest.approx(64 / 3, rel=1e-4)
+
+
 def test_an_interruption_keeps_the_gradients_too():
     def tiring(x):
         if len(x) == 1:

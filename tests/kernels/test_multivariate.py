@@ -259,6 +259,19 @@ def test_with_nodes_to_spare_the_polynomial_kernel_is_exact_to_its_total_degree_
 
 
 @pytest.mark.parametrize(
+    "options", [{"n": 9, "sampler": "grid"}, {"n": 30, "kernel": {"name": "polynomial", "variance": 1}}]
+)
+def test_the_polynomial_kernel_says_when_it_could_not_see_its_error(options):
+    r = bq.integrate(lambda x: np.exp(3 * x[:, 0]), UNIT * 2, **{"kernel": "polynomial"} | options)
+    assert "the interval assumes" in r.message
+
+
+def test_polynomials_that_are_too_large_in_the_tails_are_refused():
+    with pytest.raises(bq.InputError, match="too large at nodes so far in the tails"):
+        bq.integrate(np.cos, measure=NORMAL, n=100, kernel={"name": "polynomial", "degree": 12})
+
+
+@pytest.mark.parametrize(
     "kernel", [{"name": "cyclic", "period": 1.37}, "cyclic", {"name": "sum", "of": ["se", "cyclic"]}]
 )
 def test_a_period_is_used_or_found(kernel):

@@ -11,7 +11,8 @@ from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
 from bqbench.designs.scattered import Sobol
 from bqbench.gp.belief import Belief
-from bqbench.gp.coupled import CoupledFit, check_coupling, fit_coupled, of_output
+from bqbench.gp.coupled.fit import check_coupling, fit_coupled
+from bqbench.gp.coupled.posterior import CoupledFit, of_output
 from bqbench.gp.options import Model
 from bqbench.gp.posterior import Functionals
 from bqbench.kernels.auto import Auto
@@ -76,13 +77,17 @@ class MultiSourceRun(CoupledSources, PilotedRun):
     """
 
     _fallback: Run | None = None
+    _roughness = 0.0  # of a narrow feature in a cheap source, which may lie elsewhere in the last
 
     def work(self) -> Asking[None]:
         check_coupling(MODEL, self.measure, len(self.costs))
         yield from self.pilot()
         linked = self._linked(range(self.last))
-        if linked and len((yield from self.spot_check(min(linked, key=self.costs.item)))):
-            linked = self._linked(linked)
+        if linked:
+            found = yield from self.spot_check(cheapest := min(linked, key=self.costs.item))
+            if len(found.suspects):
+                own, theirs = (np.ptp(self.evaluations(each)[1]) for each in (self.last, cheapest))
+                linked, self._roughness = self._linked(linked), found.roughness * own / theirs
         if not linked:
             self._fallback = yield from self.without_the_others()
             return
@@ -96,7 +101,10 @@ class MultiSourceRun(CoupledSources, PilotedRun):
                 yield from self.values(sources[output], self.measure.place(nodes[outputs == output]))
 
     def belief(self) -> Belief:
-        return self._fallback.belief() if self._fallback else super().belief()
+        if self._fallback:
+            return self._fallback.belief()
+        belief, hidden = super().belief(), self._roughness / len(self.known[-1])
+        return replace(belief, variance=belief.variance + (hidden / belief.unit) ** 2)
 
     def predictor(self) -> Predictor | None:
         return self._fallback.predictor() if self._fallback else super().predictor()

@@ -24,21 +24,31 @@ class MonteCarloRun(SourcesRun):
             return
         for level in range(len(prices)):
             yield from self._draw(level, pilot)
-        spreads = np.array([each.std() for each in self._differences])
-        shares = spreads / np.sqrt(prices) / (spreads @ np.sqrt(prices) or 1)
+        spreads = np.array([(each / self._unit).std() for each in self._differences])
+        spreads[spreads == 0] = spreads.max() / np.sqrt(pilot) or 1  # a few equal draws prove little
+        shares = spreads / np.sqrt(prices)
         for level in reversed(range(len(prices))):  # a level that the pilot has overspent on leaves less
             budget = self.left + pilot * prices[: level + 1].sum()
-            wanted = budget * shares[level] / (shares[: level + 1] @ prices[: level + 1] or 1)
+            wanted = budget * shares[level] / (shares[: level + 1] @ prices[: level + 1])
             yield from self._draw(
                 level, int(min(max(wanted, pilot), pilot + self.left / prices[level], MOST_DRAWS))
             )
 
     def belief(self) -> Belief:
-        variances = [each.var(ddof=1) / len(each) if len(each) > 1 else np.nan for each in self._differences]
-        mean = sum(each.mean() for each in self._differences)
+        scaled = [each / self._unit for each in self._differences]
+        variances = [each.var(ddof=1) / len(each) if len(each) > 1 else np.nan for each in scaled]
+        warning = "a level's draws are all equal, or it has only one, so the interval is too narrow"
         return StudentBelief(
-            mean=np.array([mean]), variance=np.array([sum(variances)]), unit=self.measure.mass
+            mean=np.array([sum(each.mean() for each in scaled)]),
+            variance=np.array([sum(variances)]),
+            unit=self._unit * self.measure.mass,
+            log_unit=np.log(self._unit) + np.log(self.measure.mass),
+            warnings={} if all(each > 0 for each in variances) else {0: warning},
         )
+
+    @property
+    def _unit(self) -> float:
+        return np.abs(np.concatenate(self._differences)).max() or 1.0
 
     def _draws(self, level: int, count: int) -> Array:
         return Random().nodes(count, self.measure, derive_seed(self.seeds.each("baseline")[0], level))

@@ -9,13 +9,16 @@ from functools import partial
 import numpy as np
 
 from bqbench.core.arrays import Array
-from bqbench.gp.belief import Belief
+from bqbench.core.errors import UnavailableError
+from bqbench.gp.belief import Belief, StudentBelief
 from bqbench.methods.base import Predictor, Run
 from bqbench.methods.sources.pilot import PilotedRun
 from bqbench.methods.sources.run import Asking
+from bqbench.methods.sources.search import Search
 
 PROMISE = 2.0  # times less error that the cheaper levels must promise, in order to be used
 GROWTH = 1.4  # of a term's nodes, in one step
+ALIKE = 1e-6  # of a level's range
 NEGLIGIBLE = 0.1  # of the largest term's standard deviation
 
 
@@ -29,6 +32,12 @@ class Term:
     run: Run
     belief: Belief
     weight: float = 1.0
+    roughness: float = 0.0  # of a feature that may lie elsewhere in f than in g, and so between the nodes
+
+    @property
+    def hidden(self) -> float:
+        """What such a feature would add to the integral."""
+        return self.roughness / len(self.nodes)
 
     @property
     def unit(self) -> float:
@@ -36,7 +45,7 @@ class Term:
 
     @property
     def std(self) -> float:
-        return abs(self.unit) * float(np.sqrt(self.belief.variance.item()))
+        return float(np.hypot(self.unit * np.sqrt(self.belief.variance.item()), self.hidden))
 
     @property
     def name(self) -> str:
@@ -59,31 +68,34 @@ class MultilevelRun(PilotedRun):
 
     def work(self) -> Asking[None]:
         pilot = yield from self.pilot()
-        self.terms = yield from self._best_chain(pilot, checked=pilot[:0])
-        if len(self.terms) > 1 and len(checked := (yield from self.spot_check(self.terms[-1].levels[0]))):
-            self.terms = yield from self._best_chain(pilot, checked)
+        self.terms = yield from self._best_chain(pilot, Search(pilot[:0], 0.0))
+        if len(self.terms) > 1:
+            found = yield from self.spot_check(self.terms[-1].levels[0])
+            found = found._replace(roughness=found.roughness * abs(self.terms[-1].weight))
+            self.terms = yield from self._best_chain(pilot, found)
         if len(self.terms) == 1:
             run = yield from self.without_the_others()
             self.terms = [Term((self.last,), 0.0, self.evaluations(self.last)[0], run, run.belief())]
             return
-        coarsest = self.terms[-1]  # takes in the nodes of the spot check
-        known, _ = self.evaluations(coarsest.levels[0])
-        self.terms[-1] = replace(
-            (yield from self._integrated(coarsest.levels, 0.0, known, len(known))), weight=coarsest.weight
-        )
-        while step := self._next_step():
+        searched, _ = self.evaluations(self.terms[-1].levels[0])
+        yield from self._grow(-1, searched, len(searched))
+        exhausted: set[int] = set()
+        while step := self._next_step(exhausted):
             at, count = step
-            term = self.terms[at]
-            grown = yield from self._integrated(term.levels, term.slope, term.nodes, count)
-            self.terms[at] = replace(grown, weight=term.weight)
+            try:
+                yield from self._grow(at, self.terms[at].nodes, count)
+            except UnavailableError:  # it has pinned a jump between two neighbouring floats
+                exhausted.add(at)
 
     def belief(self) -> Belief:
         unit, largest = max(abs(term.unit) for term in self.terms), max(term.std for term in self.terms)
+        hidden = StudentBelief(mean=np.zeros(1), variance=np.ones(1))
         terms = [(term.unit / unit, term.belief) for term in self.terms]
+        terms += [(term.hidden / unit, hidden) for term in self.terms if term.hidden]
         remarks = [
             f"{term.name}: {term.belief.warnings[0]}"
             for term in self.terms
-            if term.belief.warnings and term.std >= NEGLIGIBLE * largest
+            if term.belief.warnings and (term.slope or term.std >= NEGLIGIBLE * largest)
         ]
         return SumBelief(
             mean=np.sum([share * each.mean for share, each in terms], axis=0),
@@ -99,14 +111,14 @@ class MultilevelRun(PilotedRun):
         weighted = [(term.weight, each) for term in self.terms if (each := term.run.predictor())]
         return partial(_summed, weighted) if len(weighted) == len(self.terms) else None
 
-    def _best_chain(self, pilot: Array, checked: Array) -> Asking[list[Term]]:
+    def _best_chain(self, pilot: Array, found: Search) -> Asking[list[Term]]:
         """The terms that sum to the finest level. A level that does not help is passed over."""
         best: list[list[Term]] = []  # for each level
         for level in range(self.last + 1):
             chains = [[(yield from self._integrated((level,), 0.0, pilot, len(pilot)))]]
             for below in range(level):
-                if slope := (yield from self.slope(level, below, pilot, checked)):
-                    difference = yield from self._integrated((level, below), slope, pilot, len(pilot))
+                if slope := (yield from self.slope(level, below, pilot, found.suspects)):
+                    difference = yield from self._difference((level, below), slope, pilot, found)
                     chains.append(
                         [difference, *(replace(each, weight=slope * each.weight) for each in best[below])]
                     )
@@ -114,17 +126,34 @@ class MultilevelRun(PilotedRun):
         alone = chains[0]
         return best[-1] if PROMISE * self._promised_error(best[-1]) < self._promised_error(alone) else alone
 
+    def _difference(self, levels: tuple[int, int], slope: float, pilot: Array, found: Search) -> Asking[Term]:
+        """Levels that mostly agree to the last digits differ, if at all, by the place of a front."""
+        values, own = (
+            (yield from self._term(levels, slope, pilot)),
+            (yield from self.values(levels[0], pilot)),
+        )
+        is_doubtful = len(found.suspects) or np.median(np.abs(values - np.median(values))) <= ALIKE * np.ptp(
+            own
+        )
+        term = yield from self._integrated(levels, slope, pilot, len(pilot))
+        return replace(term, roughness=found.roughness if is_doubtful else 0.0)
+
+    def _grow(self, at: int, known: Array, count: int) -> Asking[None]:
+        term = self.terms[at]
+        grown = yield from self._integrated(term.levels, term.slope, known, count)
+        self.terms[at] = replace(grown, weight=term.weight, roughness=term.roughness)
+
     def _promised_error(self, chain: list[Term]) -> float:
         """Up to a factor, if each term's falls as 1/n and the budget is divided in the best way."""
         return sum((term.std * self._price(term)) ** (2 / 3) for term in chain) ** 1.5
 
-    def _next_step(self) -> tuple[int, int] | None:
+    def _next_step(self, exhausted: set[int]) -> tuple[int, int] | None:
         """The term whose variance falls most for its cost, and the number of nodes that it is to have."""
         steps, largest = [], max(term.std for term in self.terms)
         for at, term in enumerate(self.terms):
             n = len(term.nodes)
             most = min(n + self.affordable(term.levels), self.most)
-            if most > n and term.std >= NEGLIGIBLE * largest:
+            if most > n and at not in exhausted and term.std >= NEGLIGIBLE * largest:
                 steps.append((term.std / np.sqrt(n * self._price(term)), at, min(int(GROWTH * n) + 1, most)))
         return max(steps)[1:] if steps else None
 

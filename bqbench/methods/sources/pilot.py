@@ -9,14 +9,11 @@ from bqbench.core.arrays import Array
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
 from bqbench.designs.scattered import Sobol
-from bqbench.gp.options import Inference, Model
-from bqbench.gp.process import Process
-from bqbench.gp.regression import Regression
-from bqbench.kernels.stationary import Matern52
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Method, Run
 from bqbench.methods.driver import Driver
 from bqbench.methods.sources.run import Asking, SourcesRun
+from bqbench.methods.sources.search import Search, search
 from bqbench.methods.stopping import Allowance, Counts
 
 PILOT_SHARE = 0.4  # of the budget
@@ -24,7 +21,6 @@ RISKED_SHARE = 0.05  # of the budget: what the cheaper sources may take, beyond 
 MOST_PER_AXIS = 16
 ON_A_LINE = (5, 33)  # the fewest and most nodes of a first step there, which must be taken whole
 SEARCH_SHARE, MOST_SEARCHED = 0.04, 128  # of the budget, and nodes, for a spot check
-SURPRISING = 3.0  # standard deviations
 FEWEST_FOR_A_SLOPE = 5  # nodes
 LEFT_OVER = 0.5  # of a source's spread, at most, once another that is to count is taken off it
 OUT_OF_LINE = 3.0  # times the largest difference in the pilot
@@ -56,28 +52,22 @@ class PilotedRun(SourcesRun):
             yield from self.values(source, nodes)
         return nodes
 
-    def spot_check(self, source: int) -> Asking[Array]:
-        """Search a cheap source for a narrow feature, which the few nodes of the last would miss.
-
-        The node that stands out most from what the others suggest, if one does, is evaluated at every source.
-        """
-        count = int(min(SEARCH_SHARE * self.allowance.total / self.costs[source], MOST_SEARCHED))
-        if (
-            count < 3 * len(self.known[self.last])
-            or self.left < count * self.costs[source] + self.costs.sum()
-        ):
-            return np.empty((0, self.measure.dim))
-        standard = Sobol(scramble=True).nodes(count, self.measure, self.seeds.each("search")[0])
-        nodes = self.measure.place(standard)
-        values = yield from self.values(source, nodes)
-        process = Process(Model(Matern52(), mean="constant"), Inference(), self.measure)
-        [posterior] = Regression(process)(Sites(standard[None]), values[None]).members
-        alpha, precision, _ = posterior.left_out
-        surprises = (alpha**2 / precision).ravel() / posterior.working_scale
-        checked = nodes[[surprises.argmax()] if surprises.max() > SURPRISING**2 else []]
+    def spot_check(self, source: int) -> Asking[Search]:
+        """Search a cheap source at many nodes. Every source is then evaluated at the suspects."""
+        count = int(
+            min(SEARCH_SHARE * self.allowance.total, self.left - self.costs.sum()) / self.costs[source]
+        )
+        if count > 0:
+            standard = Sobol(scramble=True).nodes(
+                min(count, MOST_SEARCHED), self.measure, self.seeds.each("search")[0]
+            )
+            yield from self.values(source, self.measure.place(standard))
+        found = search(self.measure, *self.evaluations(source))
+        if not self.affordable(range(self.last + 1)):
+            return found._replace(suspects=found.suspects[:0])
         for each in range(self.last + 1):
-            yield from self.values(each, checked)
-        return checked
+            yield from self.values(each, found.suspects)
+        return found
 
     def slope(self, finer: int, coarser: int, pilot: Array, checked: Array) -> Asking[float]:
         """The multiple of one source that is nearest to another, or 0 if even that is not near."""

@@ -1,0 +1,112 @@
+"""The posterior over the integrals of coupled outputs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.core.sites import Sites
+from bqbench.gp.belief import Belief, StudentBelief
+from bqbench.gp.posterior import Functionals, Posterior
+from bqbench.kernels.coupled import Coupled
+
+FEWEST_TO_JUDGE = 4  # values of an output
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """The trend: a level for each output, and the effect on f of an error in each loading.
+
+    With a flat prior on those errors, the intervals allow for the loadings' being fitted.
+    """
+
+    outputs: int
+    fitted: "CoupledFit | None" = None
+
+    @property
+    def size(self) -> int:
+        return self.outputs + (len(self.fitted.covariance.links) if self.fitted else 0)
+
+    def at(self, sites: Sites) -> Array:
+        levels = (sites.channels == np.arange(self.outputs)).astype(float)
+        if not self.fitted:
+            return levels.mT
+        means = [self.fitted.posterior.at(of_output(sites.x[0], at)).mean[0] for at in range(self.outputs)]
+        return np.hstack([levels[0], self._effects(levels[0], np.column_stack(means))]).T[None]
+
+    def integrals(self) -> Array:
+        """Of each function, for each output."""
+        levels = np.eye(self.outputs)
+        if not self.fitted:
+            return levels
+        return np.hstack([levels, self._effects(levels, self.fitted.integrals.mean)])
+
+    def _effects(self, levels: Array, means: Array) -> Array:
+        """Raising aᵢⱼ adds fⱼ to output i, and from there to the later ones."""
+        assert self.fitted
+        spread, _ = self.fitted.covariance.mixing(self.fitted.posterior.theta[0])
+        later, earlier = np.array(self.fitted.covariance.links, dtype=int).reshape(-1, 2).T
+        return (levels @ spread)[:, later] * means[:, earlier]
+
+
+@dataclass(frozen=True)
+class CoupledFit:
+    """The posterior is of the outputs less their `centres`, in their `units`."""
+
+    posterior: Posterior
+    covariance: Coupled
+    trend: Unknowns
+    centres: Array
+    units: Array
+
+    @cached_property
+    def integrals(self) -> Functionals:
+        cross = self.covariance.means(self.posterior.likelihood.sites, self.posterior.theta)
+        return self.posterior.functionals(cross, self.trend.integrals()[None])
+
+    @cached_property
+    def unit_covariance(self) -> Array:
+        """Between the integrals, for σ² = 1."""
+        return self.integrals.covariance(
+            self.covariance.initial_covariance(self.posterior.theta), self.integrals
+        )[0]
+
+    def belief(self) -> Belief:
+        """Each output's own variance is an estimate from its spare nodes, and so its posterior is a t."""
+        counts = np.bincount(self.posterior.likelihood.sites.channels[0, :, 0])
+        loadings = np.bincount([later for later, _ in self.covariance.links], minlength=len(counts))
+        fitted = (
+            1 + loadings + np.where(counts > self.covariance.measure.dim + 2, self.covariance.measure.dim, 1)
+        )
+        dof = np.maximum(counts - fitted, 3.0)
+        std, unit = np.sqrt(np.diag(self.unit_covariance)), self.units * self.covariance.measure.mass
+        likelihood, warnings = self.posterior.likelihood, {}
+        for output, count in enumerate(counts):
+            if count < FEWEST_TO_JUDGE or not np.ptp(
+                likelihood.values[likelihood.sites.channels[..., 0] == output]
+            ):
+                warnings[output] = "its values are too few or all equal, so the interval is a guess"
+        return StudentBelief(
+            mean=self.integrals.mean[0] + self.centres / self.units,
+            variance=self.posterior.scale * std**2 * np.maximum(counts, dof) / (dof - 2),
+            unit=unit,
+            log_unit=np.log(unit),
+            log_size=np.log(unit),
+            dof=dof,
+            warnings=warnings,
+            correlation=self.unit_covariance / np.outer(std, std),
+        )
+
+    def predict(self, output: int, points: Array) -> tuple[Array, Array]:
+        """At points of the domain, in the user's units."""
+        mean, variance = self.posterior.moments(
+            of_output(self.covariance.measure.standardise(points), output)
+        )
+        return self.centres[output] + self.units[output] * mean[0], self.units[output] * np.sqrt(
+            np.abs(variance[0])
+        )
+
+
+def of_output(nodes: Array, output: int) -> Sites:
+    return Sites(nodes[None], np.full((1, len(nodes), 1), output))
