@@ -10,8 +10,8 @@ import numpy as np
 from bqbench.api.evaluations import Recorder
 from bqbench.api.integral import Integral, summarise
 from bqbench.api.problem import Problem
-from bqbench.api.record import Node
 from bqbench.api.surface import Surface
+from bqbench.api.turns import Outputs, take_turns
 from bqbench.api.vector_integral import VectorIntegral, stacked
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -20,34 +20,21 @@ from bqbench.gp.options import Inference, Model
 from bqbench.gp.process import Process
 from bqbench.gp.regression import Regression
 from bqbench.kernels.stationary import Matern32
-from bqbench.methods.base import Adopting, Method, Predictor
-from bqbench.methods.driver import Driver, drive
+from bqbench.methods.base import Method, Predictor
+from bqbench.methods.driver import drive
 from bqbench.methods.stopping import Counts
 
 MOST_FOR_CORRELATION = 256  # nodes
 
 
-class Outputs:
-    """The values of f, with shape (n, m). It is called only at nodes that are new."""
-
-    def __init__(self, problem: Problem, recorder: Recorder) -> None:
-        self._problem, self._recorder = problem, recorder
-        nodes, values = recorder.evaluations
-        self.known: dict[Node, Array] = dict(zip(map(tuple, nodes.tolist()), values, strict=True))
-        self.first_values = values
-
-    def __call__(self, sites: Sites) -> Array:
-        """As a batch of m integrands."""
-        nodes = list(map(tuple, sites.x[0].tolist()))
-        if new := [node for node in dict.fromkeys(nodes) if node not in self.known]:
-            self.known |= zip(new, self._recorder(Sites(np.array([new])))[0], strict=True)
-        return self._problem.for_method(np.array([self.known[node] for node in nodes]).T, sites)
-
-
 def solve_for_outputs(problem: Problem, recorder: Recorder) -> VectorIntegral:
     """The `recorder` holds the first evaluations, which showed that there are several."""
     outputs, tied = Outputs(problem, recorder), problem.method.tied()
-    columns, correlation = _with_one_model(problem, tied, outputs) if tied else _in_turns(problem, outputs)
+    if tied:
+        columns, correlation = _with_one_model(problem, tied, outputs)
+    else:
+        columns = take_turns(problem, outputs)
+        correlation = _estimated_correlation(problem, columns, *outputs.arrays)
     nodes, values = recorder.evaluations
     by_message = defaultdict(list)
     for index, column in enumerate(columns):
@@ -72,11 +59,7 @@ def solve_for_outputs(problem: Problem, recorder: Recorder) -> VectorIntegral:
 def _with_one_model(problem: Problem, tied: Method, outputs: Outputs) -> tuple[list[Integral], Array | None]:
     run = replace(problem, method=tied).start()
     *_, outcome = drive(run, problem.budget, outputs)
-    nodes, values, predictor = (
-        np.array(list(outputs.known)),
-        np.array(list(outputs.known.values())),
-        run.predictor(),
-    )
+    (nodes, values), predictor = outputs.arrays, run.predictor()
     assert predictor
     columns = [
         summarise(
@@ -94,44 +77,6 @@ def _with_one_model(problem: Problem, tied: Method, outputs: Outputs) -> tuple[l
 def _one_output(predictor: Predictor, index: int, points: Array) -> tuple[Array, Array]:
     mean, std = predictor(points)
     return mean[:, index], std[:, index]
-
-
-def _in_turns(problem: Problem, outputs: Outputs) -> tuple[list[Integral], Array | None]:
-    """Each output has a run of its own, which takes in the nodes of the others before it asks for more."""
-    drivers = [Driver(problem.start(), problem.budget) for _ in outputs.first_values.T]
-    if not isinstance(drivers[0].run, Adopting) or problem.method.takes_zeros:
-        raise InputError(
-            f"{problem.method.name} integrates one output at a time, and f returned {len(drivers)}"
-        )
-    if isinstance(problem.budget, Counts):  # the first output would spend all of it on its own features
-        blend = _blend(outputs.first_values)
-        list(drive(problem.start(), problem.budget, lambda sites: (blend @ outputs(sites))[None]))
-    seen: list[set[Node]] = [set() for _ in drivers]
-    while any(len(own) < len(outputs.known) for own in seen):
-        for index, (driver, own) in enumerate(zip(drivers, seen, strict=True)):
-            is_leading = not any(seen) and not isinstance(problem.budget, Counts)
-            if (strays := [node for node in outputs.known if node not in own]) and not is_leading:
-                adopted = Sites(np.array([strays]))
-                driver.adopt(adopted, outputs(adopted)[index, None], adopted.take(slice(0)))
-                own.update(strays)
-            while (sites := driver.ask()) is not None:
-                driver.tell(sites, outputs(sites)[index, None])
-                own.update(map(tuple, sites.x[0].tolist()))
-    nodes, values = np.array(list(outputs.known)), np.array(list(outputs.known.values()))
-    columns = [
-        problem.summarise(driver.run, driver.outcome(), nodes, own)
-        for driver, own in zip(drivers, values.T, strict=True)
-    ]
-    return columns, _estimated_correlation(problem, columns, nodes, values)
-
-
-def _blend(values: Array) -> Array:
-    """Weights for a mean of the outputs that has the features of each. They are uneven, so none cancel."""
-    sizes = np.where(np.isfinite(values), np.abs(values), 0).mean(axis=0)
-    weights = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(
-        sizes > 0, sizes, sizes.max() or 1
-    )
-    return weights / weights.sum()
 
 
 def _estimated_correlation(

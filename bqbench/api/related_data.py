@@ -40,7 +40,7 @@ class CoupledColumn:
     noise: float = 0.0
 
     def belief(self, box: Array | None) -> Belief:
-        if box is not None and not np.array_equal(box, self.fit.covariance.measure.limits):
+        if box is not None and (box != self.fit.covariance.measure.limits).any():
             raise InputError(_WHOLE_DOMAIN)
         return self.fit.belief().single(self.output)
 

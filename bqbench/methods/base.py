@@ -48,6 +48,14 @@ class Adopting(Protocol):
         """
 
 
+@runtime_checkable
+class Concluding(Protocol):
+    """A run whose belief lags while a step of several requests is under way."""
+
+    def conclude(self) -> None:
+        """Make the most of what it has been told, as the rest of its budget is withdrawn."""
+
+
 @dataclass(frozen=True)
 class Method(Part):
     """A way to integrate. Only `start` must be defined."""

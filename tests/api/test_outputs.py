@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from scipy.special import roots_legendre
+from scipy.stats import foldnorm
 
 import bqbench as bq
 from bqbench.core.sites import Sites
@@ -60,6 +61,27 @@ def test_each_node_is_evaluated_once_for_all_outputs(dim, options):
     correlation = r.covariance / np.outer(r.std, r.std)
     assert correlation[0, 1] < 0 and np.linalg.eigvalsh(correlation).min() > -1e-12
     assert r.predict(r.nodes[:2])[0] == pytest.approx(r.values[:2], abs=0.02)
+
+
+@pytest.mark.parametrize("n", [1, 2, 6, 8, 14])
+def test_the_roughest_output_chooses_the_nodes_within_the_budget(n):
+    r = bq.integrate(lambda x: np.hstack([np.sin(9 * x), np.abs(x - 0.3), 0 * x]), UNIT, n=n)
+    assert r.n == n
+    assert n < 14 or abs(r.mean[1] - 0.29) < 2 * r.std[1]
+
+
+@pytest.mark.parametrize("n", [14, 20, 30])
+def test_outputs_that_compete_for_few_nodes_keep_their_coverage(n):
+    covered = []
+    for a, b, c in np.random.default_rng(1).uniform(0.05, 0.95, (20, 3)):
+        r = bq.integrate(
+            lambda x, a=a, b=b, c=c: np.hstack([np.sin(9 * x), abs(x - a), abs(x - b), x > c]), UNIT, n=n
+        )
+        normal = bq.integrate(lambda x, a=a: np.hstack([x * x, abs(x - a)]), measure=bq.Gaussian(0), n=n)
+        truths = [(1 - np.cos(9)) / 9, a * a - a + 0.5, b * b - b + 0.5, 1 - c, 1, foldnorm(a).mean()]
+        lower, upper = np.hstack([r.interval(), normal.interval()])
+        covered.append((lower - 1e-15 <= truths) & (truths <= upper + 1e-15))
+    assert np.mean(covered, axis=0).min() >= 0.85
 
 
 def test_by_default_multiples_of_one_output_are_fully_correlated():

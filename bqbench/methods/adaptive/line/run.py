@@ -21,7 +21,7 @@ from bqbench.methods.adaptive.line.priorities import Round, to_meet, to_spend, u
 from bqbench.methods.adaptive.line.refine import Refiner
 from bqbench.methods.adaptive.line.samples import Samples
 from bqbench.methods.adaptive.line.search import together
-from bqbench.methods.adaptive.line.segment import Segment
+from bqbench.methods.adaptive.line.segment import SAFE, Segment
 from bqbench.methods.adaptive.line.splitting import at_known_breaks, settled
 from bqbench.methods.adaptive.line.start import first_segments
 from bqbench.methods.adaptive.line.summary import belief_from, predict_from, verdict_on_segments
@@ -68,6 +68,13 @@ class LineRun:
         self.segments = [new for each in self.segments for new in each.refitted(samples)]
         self._work = self._refine(has_adopted=True)
         self._asked = next(self._work, [])
+
+    def conclude(self) -> None:
+        """Every step copes with not getting its nodes, as it may not at the end of a budget."""
+        self._samples.spent, self._samples.is_cut_short = self._budget.most, True
+        self._asked = next(self._work, [])
+        for segment in self.segments:  # a budget's last nodes test for a kink, and it has had none of those
+            segment.scale = max(segment.scale, segment.bound / SAFE)
 
     def belief(self) -> Belief:
         if not self.segments:

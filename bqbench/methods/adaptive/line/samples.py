@@ -24,6 +24,7 @@ class Samples:
         self.told: dict[float, Any] = {}  # every node with its value, in the order in which they came
         self.failed: dict[float, int] = {}  # nodes that gave no value, with how often each was wanted since
         self.spent = 0  # evaluations
+        self.is_cut_short = False  # whether some of the budget was withdrawn
 
     def add(self, x: float, y: Any) -> None:
         if x in self.told:

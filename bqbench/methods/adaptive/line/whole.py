@@ -70,7 +70,8 @@ class Whole(Segment):
         error = WIDENING * estimate.error**0.75 * estimate.hidden**0.25
         if self.convergence < CONVERGING:
             error = max(error, 2 * estimate.hidden)  # and a kink's fall as k^−1.25, not as k^−2
-        if estimate.error and len(self.x) < FEWEST_TO_TRUST and self.convergence < BEYOND_DOUBT:
+        is_untested = len(self.x) < FEWEST_TO_TRUST or samples.is_cut_short
+        if estimate.error and is_untested and self.convergence < BEYOND_DOUBT:
             spread = np.linalg.norm((values / unit - estimate.mean) * pattern.root_weights)
             error = max(error, float(spread) / len(self.x))  # about what a jump would cause
         self.scale = unit * math.hypot(error, noise)
