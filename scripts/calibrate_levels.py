@@ -2,8 +2,8 @@
 
 Usage: python scripts/calibrate_levels.py [METHOD]
 
-The finest level is one of Genz's smooth integrands, and the cheaper ones are made from it. The findings
-report on the family `pendulum` instead.
+In most, the finest level is one of Genz's smooth integrands, and the cheaper ones are made from it.
+The findings report on the family `pendulum` instead.
 """
 
 import sys
@@ -14,13 +14,42 @@ import numpy as np
 from related_trials import geometric_mean
 
 import bqbench as bq
+from bqbench.designs.grids import tensor_product
 from bqbench.families.genz import CornerPeak, GaussianPeak, Oscillatory, ProductPeak
 
 COUNT = 20
 BUMP_WIDTHS = {1: 0.02, 2: 0.06, 3: 0.12}
 
 
+def oscillator(dim, index):
+    """Van der Pol's, by Euler's method with 60, 300 and 1,500 steps."""
+    duration = np.random.default_rng(index).uniform(3, 6)
+
+    def level(steps, x):
+        start, damping, speed = np.pad(x, [(0, 0), (0, 3 - dim)], constant_values=0.5).T
+        u, v, step = 0.2 + 2 * start, speed - 0.5, duration / steps
+        for _ in range(steps):
+            u, v = u + step * v, v + step * ((0.2 + damping) * (1 - u * u) * v - u)
+        return 3 + u
+
+    roots, weights = np.polynomial.legendre.leggauss(24)
+    nodes, products = (tensor_product([each] * dim) for each in ((roots + 1) / 2, weights / 2))
+    return [partial(level, steps) for steps in (60, 300, 1500)], products.prod(axis=1) @ level(1500, nodes)
+
+
+def front(dim, index):
+    """A jump that the coarser levels misplace."""
+    place = np.random.default_rng(index).uniform(0.2, 0.8)
+
+    def level(shift, x):
+        return (1 + shift) * np.exp(x[:, -1]) + (x[:, 0] > place + shift)
+
+    return [partial(level, shift) for shift in (0.06, 0.02, 0)], np.e - place
+
+
 def problem(dim, kind, index):
+    if kind in ("oscillator", "front"):
+        return (oscillator if kind == "oscillator" else front)(dim, index)
     family, waves = (
         (Oscillatory, GaussianPeak, ProductPeak, CornerPeak)[index % 4](dim=dim),
         Oscillatory(dim, 6),
@@ -38,7 +67,7 @@ def problem(dim, kind, index):
 
 
 def main(method="multilevel"):
-    for dim, kind in product(BUMP_WIDTHS, ("sound", "scaled", "unrelated", "bump")):
+    for dim, kind in product(BUMP_WIDTHS, ("sound", "scaled", "unrelated", "bump", "oscillator", "front")):
         found = []
         for index in range(COUNT):
             (levels, truth), bounds = problem(dim, kind, index), [(0, 1)] * dim

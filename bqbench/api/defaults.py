@@ -1,10 +1,25 @@
-"""The sampler that bq.integrate chooses for a kernel."""
+"""What is chosen for a caller who names no sampler, or no method."""
 
 from typing import Any
 
 import numpy as np
 
 from bqbench.gp.process import Process
+from bqbench.measures.base import Measure
+from bqbench.methods.stopping import Allowance
+
+# For one model of all the levels. With more, its limit on the cheaper levels' nodes holds it back.
+MOST_FINEST_VALUES, MOST_LEVELS = 48, 4
+
+
+def default_for_levels(measure: Measure, allowance: Allowance) -> str:
+    """One model needs fewer nodes, but `adaptive` is far better on a line, and better in many dimensions."""
+    is_small = (
+        allowance.total <= MOST_FINEST_VALUES * allowance.costs[-1] and len(allowance.costs) <= MOST_LEVELS
+    )
+    is_finite = measure.limits is None or np.isfinite(measure.limits).all()
+    suits_one_model = measure.dim in (2, 3) and is_small and is_finite
+    return "multi_source" if suits_one_model else "multilevel"
 
 
 def default_sampler(process: Process, is_fixed: bool) -> dict[str, Any]:

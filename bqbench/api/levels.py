@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import Entry, read_domain
+from bqbench.api.defaults import default_for_levels
 from bqbench.api.entries import build, convert
 from bqbench.api.evaluations import Recorder
 from bqbench.api.integral import Integral, summarise
@@ -56,7 +57,7 @@ def integrate_levels(
     args: Any = (),
     vectorized: bool = True,
     workers: int | Executor | None = None,
-    method: Entry = "multilevel",
+    method: Entry | None = None,
     seed: int = 0,
 ) -> LevelsIntegral:
     """Integrate the last of several functions, with the help of the others, which are cheaper.
@@ -72,8 +73,8 @@ def integrate_levels(
         args: Further arguments for each function, after the points.
         vectorized: If false, a function gets one point at a time.
         workers: How many threads evaluate a function at once, or an executor that does.
-        method: "multilevel", which integrates the differences between levels, or "multi_source", which
-            also learns from a source that is on another scale than the last.
+        method: "multilevel", which integrates each difference between levels, or "multi_source", which fits
+            one model to all of them. The default is the second for a small budget in two or three dimensions.
         seed: The source of every random choice.
 
     Returns:
@@ -93,11 +94,12 @@ def integrate_levels(
         workers = read_workers(workers)
     with faults.at("seed"):
         seed = convert(seed, Seed)
-    with faults.at("method"):
-        chosen = _read_method(method)
-        chosen.check(domain.measure)
     faults.raise_any()
     allowance = Allowance(budget, prices)
+    with faults.at("method"):
+        chosen = _read_method(default_for_levels(domain.measure, allowance) if method is None else method)
+        chosen.check(domain.measure)
+    faults.raise_any()
     problem = Problem(domain, chosen, allowance, seed)
     return _solve([Integrand(f, as_tuple(args), vectorized, workers) for f in functions], problem, allowance)
 

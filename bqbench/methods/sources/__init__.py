@@ -33,7 +33,7 @@ class SourcesMethod(Method):
 
 @METHODS.register("multilevel", "mlbq")
 class Multilevel(SourcesMethod):
-    """Multilevel BQ: `adaptive` on each difference between levels. The default of `bq.integrate_levels`."""
+    """Multilevel BQ: `adaptive` on each difference between levels."""
 
     def check(self, measure: Measure) -> None:
         Adaptive().check(measure)

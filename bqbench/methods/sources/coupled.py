@@ -77,7 +77,7 @@ class MultiSourceRun(CoupledSources, PilotedRun):
     """
 
     _fallback: Run | None = None
-    _roughness = 0.0  # of a narrow feature in a cheap source, which may lie elsewhere in the last
+    _stake = 0.0  # of narrow features in a cheap source, which may lie elsewhere in the last
 
     def work(self) -> Asking[None]:
         check_coupling(MODEL, self.measure, len(self.costs))
@@ -87,7 +87,7 @@ class MultiSourceRun(CoupledSources, PilotedRun):
             found = yield from self.spot_check(cheapest := min(linked, key=self.costs.item))
             if len(found.suspects):
                 own, theirs = (np.ptp(self.evaluations(each)[1]) for each in (self.last, cheapest))
-                linked, self._roughness = self._linked(linked), found.roughness * own / theirs
+                linked, self._stake = self._linked(linked), found.stake * own / theirs
         if not linked:
             self._fallback = yield from self.without_the_others()
             return
@@ -103,8 +103,8 @@ class MultiSourceRun(CoupledSources, PilotedRun):
     def belief(self) -> Belief:
         if self._fallback:
             return self._fallback.belief()
-        belief, hidden = super().belief(), self._roughness / len(self.known[-1])
-        return replace(belief, variance=belief.variance + (hidden / belief.unit) ** 2)
+        belief = super().belief()
+        return replace(belief, variance=belief.variance + (self._stake / belief.unit) ** 2)
 
     def predictor(self) -> Predictor | None:
         return self._fallback.predictor() if self._fallback else super().predictor()

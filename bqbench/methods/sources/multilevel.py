@@ -32,12 +32,17 @@ class Term:
     run: Run
     belief: Belief
     weight: float = 1.0
-    roughness: float = 0.0  # of a feature that may lie elsewhere in f than in g, and so between the nodes
+    found: Search | None = (
+        None  # narrow features of the cheapest level, which may lie elsewhere in f than in g
+    )
+    vanishes: bool = False  # whether f and g mostly agree to the last digits
 
     @property
     def hidden(self) -> float:
-        """What such a feature would add to the integral."""
-        return self.roughness / len(self.nodes)
+        """What the nodes may miss. Levels that agree can differ by a front anywhere between two nodes."""
+        if self.found is None:
+            return 0.0
+        return self.found.height / len(self.nodes) if self.vanishes else self.found.stake
 
     @property
     def unit(self) -> float:
@@ -68,11 +73,10 @@ class MultilevelRun(PilotedRun):
 
     def work(self) -> Asking[None]:
         pilot = yield from self.pilot()
-        self.terms = yield from self._best_chain(pilot, Search(pilot[:0], 0.0))
+        self.terms = yield from self._best_chain(pilot, Search(pilot[:0], 0.0, 0.0))
         if len(self.terms) > 1:
             found = yield from self.spot_check(self.terms[-1].levels[0])
-            found = found._replace(roughness=found.roughness * abs(self.terms[-1].weight))
-            self.terms = yield from self._best_chain(pilot, found)
+            self.terms = yield from self._best_chain(pilot, found.scaled(self.terms[-1].weight))
         if len(self.terms) == 1:
             run = yield from self.without_the_others()
             self.terms = [Term((self.last,), 0.0, self.evaluations(self.last)[0], run, run.belief())]
@@ -127,21 +131,19 @@ class MultilevelRun(PilotedRun):
         return best[-1] if PROMISE * self._promised_error(best[-1]) < self._promised_error(alone) else alone
 
     def _difference(self, levels: tuple[int, int], slope: float, pilot: Array, found: Search) -> Asking[Term]:
-        """Levels that mostly agree to the last digits differ, if at all, by the place of a front."""
         values, own = (
             (yield from self._term(levels, slope, pilot)),
             (yield from self.values(levels[0], pilot)),
         )
-        is_doubtful = len(found.suspects) or np.median(np.abs(values - np.median(values))) <= ALIKE * np.ptp(
-            own
-        )
-        term = yield from self._integrated(levels, slope, pilot, len(pilot))
-        return replace(term, roughness=found.roughness if is_doubtful else 0.0)
+        known = np.unique(np.vstack([pilot, found.suspects]), axis=0) if len(found.suspects) else pilot
+        term = yield from self._integrated(levels, slope, known, len(known))
+        vanishes = bool(np.median(np.abs(values - np.median(values))) <= ALIKE * np.ptp(own))
+        return replace(term, found=found, vanishes=vanishes)
 
     def _grow(self, at: int, known: Array, count: int) -> Asking[None]:
         term = self.terms[at]
         grown = yield from self._integrated(term.levels, term.slope, known, count)
-        self.terms[at] = replace(grown, weight=term.weight, roughness=term.roughness)
+        self.terms[at] = replace(term, nodes=grown.nodes, run=grown.run, belief=grown.belief)
 
     def _promised_error(self, chain: list[Term]) -> float:
         """Up to a factor, if each term's falls as 1/n and the budget is divided in the best way."""

@@ -63,8 +63,7 @@ class PilotedRun(SourcesRun):
             )
             yield from self.values(source, self.measure.place(standard))
         found = search(self.measure, *self.evaluations(source))
-        if not self.affordable(range(self.last + 1)):
-            return found._replace(suspects=found.suspects[:0])
+        found = found._replace(suspects=found.suspects[: self.affordable(range(self.last + 1))])
         for each in range(self.last + 1):
             yield from self.values(each, found.suspects)
         return found
@@ -80,7 +79,7 @@ class PilotedRun(SourcesRun):
         slope = float(np.linalg.lstsq(x[:n, None], y[:n])[0][0]) if n >= FEWEST_FOR_A_SLOPE else 1.0
         misses = np.abs(y - slope * x)
         is_near = np.hypot.reduce(misses[:n]) < LEFT_OVER * np.hypot.reduce(np.abs(y[:n]))
-        allowed = np.maximum(OUT_OF_LINE * misses[:n].max(), LEFT_OVER / OUT_OF_LINE * np.abs(y[n:]))
+        allowed = max(OUT_OF_LINE * misses[:n].max(), LEFT_OVER * np.abs(y[:n]).max())
         return slope if is_near and (misses[n:] <= allowed).all() else 0.0
 
     def without_the_others(self) -> Asking[Run]:

@@ -13,13 +13,18 @@ from bqbench.kernels.stationary import Matern52
 from bqbench.measures.base import Measure
 
 SURPRISING = 3.0  # standard deviations
+MOST_SUSPECTS = 2
 
 
 class Search(NamedTuple):
     """What comes of predicting each value from the others."""
 
-    suspects: Array  # the node that stands out most, or no node if none does
-    roughness: float  # twice the largest miss, which is about the height of a jump, times the measure's mass
+    suspects: Array  # the nodes that stand out most, if any do. A front has one on either side.
+    height: float  # twice the largest miss, which is about the height of a jump, times the measure's mass
+    stake: float  # the part of the integral that the nodes which stand out account for
+
+    def scaled(self, factor: float) -> "Search":
+        return Search(self.suspects, self.height * abs(factor), self.stake * abs(factor))
 
 
 def search(measure: Measure, nodes: Array, values: Array) -> Search:
@@ -28,7 +33,7 @@ def search(measure: Measure, nodes: Array, values: Array) -> Search:
     [posterior] = fitted.members
     alpha, precision, _ = posterior.left_out
     surprises = (alpha**2 / precision).ravel() / posterior.working_scale
-    return Search(
-        nodes[[surprises.argmax()] if surprises.max() > SURPRISING**2 else []],
-        2 * np.abs(alpha / precision).max() * fitted.latent.unit[0] * measure.mass,
-    )
+    heights = 2 * np.abs(alpha / precision).ravel() * fitted.latent.unit[0] * measure.mass
+    stands_out = surprises > SURPRISING**2
+    suspects = np.argsort(-surprises, kind="stable")[: min(stands_out.sum(), MOST_SUSPECTS)]
+    return Search(nodes[suspects], heights.max(), np.mean(heights * stands_out))
