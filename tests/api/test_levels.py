@@ -44,7 +44,11 @@ def test_the_account_is_of_what_was_evaluated(method):
 def test_cheap_levels_lower_the_error_on_any_scale(scale):
     alone = bq.integrate(fine, SQUARE, n=20)
     r = bq.integrate_levels(
-        [lambda x: scale * LEVELS[0](x) + 5, *LEVELS[1:]], SQUARE, costs=COSTS, budget=2000
+        [lambda x: scale * LEVELS[0](x) + 5, *LEVELS[1:]],
+        SQUARE,
+        costs=COSTS,
+        budget=2000,
+        method="multilevel",
     )
     assert abs(r.mean - TRUTH) < min(abs(alone.mean - TRUTH) / 5, 3 * r.std)
     assert r.counts[0] > r.counts[1] > r.counts[2]
@@ -78,7 +82,7 @@ def test_a_bump_that_only_the_cheap_level_has_is_found():
     def bumpy(x):
         return fine(x) + 5 * np.exp(-((x - [0.3, 0.7]) ** 2).sum(axis=1) / 0.005)
 
-    r = bq.integrate_levels([bumpy, fine], SQUARE, costs=[1, 100], budget=3000)
+    r = bq.integrate_levels([bumpy, fine], SQUARE, costs=[1, 100], budget=3000, method="multilevel")
     assert abs(r.mean - TRUTH) < min(3 * r.std, 5 * np.pi * 0.005 / 2)
 
 
@@ -98,6 +102,21 @@ def test_a_front_that_moves_from_level_to_level_is_allowed_for(dim, place, front
     lower, upper = r.interval(0.99)
     assert r.message or lower - 1e-3 < levels[-1](qmc.Sobol(dim, rng=0).random(2**18)).mean() < upper + 1e-3
     assert r.cost > 1500
+
+
+@pytest.mark.parametrize(
+    ("bounds", "budget", "method"),
+    [
+        (SQUARE, 100, "multi_source"),
+        (SQUARE, 500, "multilevel"),
+        ([(0, 1)], 100, "multilevel"),
+        ([(0, np.inf)] * 2, 100, "multilevel"),
+    ],
+)
+def test_the_default_method(bounds, budget, method):
+    levels = [lambda x, k=k: np.exp(-k * x.sum(axis=1)) for k in (1.1, 1)]
+    call = partial(bq.integrate_levels, levels, bounds, costs=[3, 10], budget=budget)
+    assert call().mean == call(method=method).mean
 
 
 def test_one_level_is_the_default_method():

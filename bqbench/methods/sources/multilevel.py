@@ -53,6 +53,11 @@ class Term:
         return float(np.hypot(self.unit * np.sqrt(self.belief.variance.item()), self.hidden))
 
     @property
+    def reducible(self) -> float:
+        """The part of `std` that more nodes would lower."""
+        return self.std if self.vanishes else replace(self, found=None).std
+
+    @property
     def name(self) -> str:
         return " less ".join(f"level {level}" for level in self.levels)
 
@@ -151,12 +156,14 @@ class MultilevelRun(PilotedRun):
 
     def _next_step(self, exhausted: set[int]) -> tuple[int, int] | None:
         """The term whose variance falls most for its cost, and the number of nodes that it is to have."""
-        steps, largest = [], max(term.std for term in self.terms)
+        steps, largest = [], max(term.reducible for term in self.terms)
         for at, term in enumerate(self.terms):
             n = len(term.nodes)
             most = min(n + self.affordable(term.levels), self.most)
-            if most > n and at not in exhausted and term.std >= NEGLIGIBLE * largest:
-                steps.append((term.std / np.sqrt(n * self._price(term)), at, min(int(GROWTH * n) + 1, most)))
+            if most > n and at not in exhausted and term.reducible >= NEGLIGIBLE * largest:
+                steps.append(
+                    (term.reducible / np.sqrt(n * self._price(term)), at, min(int(GROWTH * n) + 1, most))
+                )
         return max(steps)[1:] if steps else None
 
     def _integrated(self, levels: tuple[int, ...], slope: float, known: Array, count: int) -> Asking[Term]:
