@@ -206,7 +206,10 @@ def stein():
 
 
 def sphere():
-    return error_and_coverage("sphere", "n > 0", ["family", "n", "sampler"], "inference")
+    by = ["family", "n"]
+    table = error_and_coverage("sphere", "inference != 'ml'", by, "sampler")
+    plain = error_and_coverage("sphere", "inference == 'ml'", by, "sampler")
+    return table.assign(**{"fibonacci, fit: ml": plain["fibonacci"]})
 
 
 def designs():
