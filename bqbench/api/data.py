@@ -62,7 +62,7 @@ def integrate_data(
         noise: Or the variance of the errors in the values; or "fit"; or 0 if the values are exact.
         kernel: A kernel's name, or an entry as in a config.
         nugget: What is added to the Gram matrix's diagonal, relative to σ².
-        fit: How the hyperparameters are found: "ml", "cv" or "marginal".
+        fit: How the hyperparameters are found: "ml", "cv", "marginal" or "jackknife".
         solver: How the Gram matrix is factorised; by default, by whatever suits the nodes.
         log_values: Whether y holds logarithms, which needs a kernel with `warp: exp`.
         gradient: The gradient of f at each node, with shape (n, d).

@@ -87,7 +87,7 @@ class Recorder:
 
     @property
     def evaluations(self) -> Evaluations:
-        made = [each for each in self._made if len(each.nodes)] or self._made
+        made = self._made[1:] or self._made  # the first is empty, and has no axis for outputs
         return Evaluations(*map(np.concatenate, zip(*made, strict=True)))
 
     @property

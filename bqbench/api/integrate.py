@@ -79,7 +79,7 @@ def integrate(
         sampler: A sampler's name, or an entry as in a config.
         seed: The source of every random choice.
         nugget: What is added to the Gram matrix's diagonal, relative to σ².
-        fit: How the hyperparameters are found: "ml", "cv" or "marginal".
+        fit: How the hyperparameters are found: "ml", "cv", "marginal" or "jackknife".
         noise: The variance of the errors in the values, or "fit".
         solver: How the Gram matrix is factorised; by default, by whatever suits the nodes.
         log_values: Whether f returns logarithms, which needs a kernel with `warp: exp`, or the

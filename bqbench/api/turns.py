@@ -45,7 +45,7 @@ class Follower:
     def __init__(self, problem: Problem, outputs: Outputs, index: int) -> None:
         self._problem, self._outputs, self._index = problem, outputs, index
         self.driver = Driver(problem.start(), problem.budget)
-        self._seen: dict[Node, None] = {}
+        self._seen: set[Node] = set()
         # A series on a line would take the nodes that crowd at another output's kink for proof of smoothness.
         self._is_choosy = problem.measure.dim == 1 and not problem.method.has_a_design
 
@@ -105,7 +105,7 @@ class Follower:
         return [strays[np.fmax(excess, 0).argmax()]] if (excess > 0).any() else []
 
     def _values(self, sites: Sites) -> Array:
-        self._seen |= dict.fromkeys(map(tuple, sites.x[0].tolist()))
+        self._seen.update(map(tuple, sites.x[0].tolist()))
         return self._outputs(sites)[self._index, None]
 
 
@@ -124,4 +124,5 @@ def take_turns(problem: Problem, outputs: Outputs) -> list[Integral]:
                 each.lead()
         if isinstance(problem.budget, Counts):
             max(followers, key=Follower.priority).lead(until=GROWTH * len(outputs.known) + 1)
-    return [each.result(*outputs.arrays) for each in followers]
+    nodes, values = outputs.arrays
+    return [each.result(nodes, values) for each in followers]

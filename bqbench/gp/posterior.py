@@ -143,9 +143,9 @@ class Posterior:
     def warnings(self) -> dict[int, str]:
         """The moments are exact, so only the prior can give cause for one."""
         likelihood = self.likelihood
-        doubts = likelihood.covariance.doubts(likelihood.sites, self.trial.scale is None)
-        if likelihood.is_noisy or not any(doubts):
+        if likelihood.is_noisy:
             return {}
+        doubts = likelihood.covariance.doubts(likelihood.sites, self.trial.scale is None)
         each = doubts * (len(likelihood.values) // len(doubts))
         return {index: doubt for index, doubt in enumerate(each) if doubt}
 

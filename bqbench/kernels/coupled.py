@@ -24,7 +24,7 @@ class Coupled(Composite):
     def __init__(self, parts: Sequence[Covariance], links: Sequence[tuple[int, int]]) -> None:
         super().__init__(parts)
         self.links = list(links)
-        self._later, self._earlier = np.array(self.links, dtype=int).reshape(-1, 2).T
+        self.later, self.earlier = np.array(self.links, dtype=int).reshape(-1, 2).T
 
     def parameters(self, sites: Sites, spare: int) -> tuple[Hyperparameter, ...]:
         own = [sites.take(sites.channels[0, :, 0] == at) for at in range(len(self.parts))]
@@ -40,7 +40,7 @@ class Coupled(Composite):
         """M = (I − A)⁻¹ and L = M diag(s), so that f = L u."""
         count, own = len(self.parts), self.split(theta)[1]
         loadings = np.zeros((*own.shape[:-1], count, count))
-        loadings[..., self._later, self._earlier] = np.log2(own[..., count - 1 :])
+        loadings[..., self.later, self.earlier] = np.log2(own[..., count - 1 :])
         spread = np.linalg.inv(np.eye(count) - loadings).astype(float)
         return spread, spread * np.insert(own[..., : count - 1], 0, 1, axis=-1)[..., None, :]
 
@@ -77,7 +77,7 @@ class Coupled(Composite):
             of_parts.append(part.slopes(points, own, weights * share[:, :, None] * share[:, None], matrix))
             of_shares.append(2 * np.matvec(weights * matrix, share))
         of_mixing = self._indicators(a).mT @ np.stack(of_shares, axis=-1)
-        of_loadings = (spread.mT @ of_mixing @ mixing.mT)[:, self._later, self._earlier] / np.log(2)
+        of_loadings = (spread.mT @ of_mixing @ mixing.mT)[:, self.later, self.earlier] / np.log(2)
         return np.hstack([*of_parts, (of_mixing * mixing).sum(axis=1)[:, 1:], of_loadings])
 
     def _shares(self, a: Sites, theta: Array) -> Array:

@@ -14,6 +14,7 @@ from bqbench.core.sites import Sites
 from bqbench.kernels.base import KERNELS
 from bqbench.kernels.covariance import Covariance, Hyperparameter
 from bqbench.kernels.multivariate import Binding, Multivariate
+from bqbench.kernels.product import lengthscales_to_fit
 from bqbench.measures.base import Measure
 
 # Of ℓ, in periods.
@@ -106,7 +107,7 @@ class Harmonics(Covariance):
         dim = self.measure.dim
         if self.given is not None:
             return Hyperparameter("lengthscale", self.given)
-        free = 0 if spare <= 2 else 1 if self.isotropic or spare <= dim + 1 else dim
+        free = lengthscales_to_fit(dim, spare, self.isotropic)
         lower = max(SHORTEST, USUAL / max(spare, 1))
         return Hyperparameter("lengthscale", np.full(dim, USUAL), free, lower, LONGEST, trials_per_octave=5)
 

@@ -121,7 +121,7 @@ def matern_pair(nu: float, s: Array) -> tuple[Array, Array]:
 
 
 def _low_order(nu: float, s: Array) -> Array:
-    """For ν ≤ 2. The general Bessel function takes ten times as long as the special ones."""
+    """For ν ≤ 2. The general Bessel function is slower than the special ones."""
     if nu == 0.5:
         return np.exp(-s)
     t = np.clip(s, 1e-100, 800)  # where Kᵥ is finite, and beyond which it has underflowed

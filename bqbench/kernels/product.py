@@ -22,6 +22,13 @@ UNIDENTIFIABLE_LENGTHSCALE = 0.2  # on a line, for one or two nodes: short, so t
 SHORTEST_IN_SPACINGS = 0.25  # below this no node sees another
 
 
+def lengthscales_to_fit(dim: int, spare: int, isotropic: bool) -> int:
+    """None, one for all axes, or one for each. Few nodes cannot tell the axes apart."""
+    if spare <= 2:
+        return 0
+    return 1 if isotropic or spare <= dim + 1 else dim
+
+
 @dataclass(frozen=True)
 class Product(Covariance):
     """∏ᵢ k(xᵢ, yᵢ; ℓᵢ), so that θ is ℓ. It observes values alone."""
@@ -39,9 +46,8 @@ class Product(Covariance):
         if self.given is not None:
             return (Hyperparameter("lengthscale", self.given),)
         default = np.full(dim, UNIDENTIFIABLE_LENGTHSCALE * extent * np.sqrt(dim))  # distances grow as √d
-        if spare <= 2:
+        if not (free := lengthscales_to_fit(dim, spare, self.isotropic)):
             return (Hyperparameter("lengthscale", default),)
-        free = 1 if self.isotropic or spare <= dim + 1 else dim  # few nodes cannot tell the axes apart
         spacing = np.minimum(typical_spacing(sites.x), extent)
         if free == 1:
             spacing = spacing.min(axis=1, keepdims=True)

@@ -48,6 +48,12 @@ def maximise(objective: Function, start: Array, lower: Array, upper: Array) -> t
     return x, value
 
 
+def best_ends(ends: Array, values: Array, starts: int) -> Array:
+    """Of each function's `starts` consecutive searches, where the best one ended. NaN if none has a value."""
+    best = np.fmax(values, -np.inf).reshape(-1, starts).argmax(axis=1) + np.arange(0, len(values), starts)
+    return np.where(np.isnan(values[best, None]), np.nan, ends[best])
+
+
 def _updated(inverse: Array, step: Array, change: Array, is_scaled: np.ndarray) -> Array:
     """The BFGS update. Where the function was not concave along the step, the next is bolder instead."""
     curvature = np.vecdot(step, change)

@@ -45,9 +45,9 @@ class Unknowns:
     def _effects(self, levels: Array, means: Array) -> Array:
         """Raising aᵢⱼ adds fⱼ to output i, and from there to the later ones."""
         assert self.fitted
-        spread, _ = self.fitted.covariance.mixing(self.fitted.posterior.theta[0])
-        later, earlier = np.array(self.fitted.covariance.links, dtype=int).reshape(-1, 2).T
-        return (levels @ spread)[:, later] * means[:, earlier]
+        covariance = self.fitted.covariance
+        spread, _ = covariance.mixing(self.fitted.posterior.theta[0])
+        return (levels @ spread)[:, covariance.later] * means[:, covariance.earlier]
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from bqbench.core.arrays import Array, Indices
 from bqbench.gp.hyper.objective import Objective
 from bqbench.kernels.covariance import Hyperparameter
-from bqbench.numerics.bfgs import maximise
+from bqbench.numerics.bfgs import best_ends, maximise
 
 PEAKS = 4  # that are followed up
 _OFFSETS = np.array([[-1.0], [1.0]])  # of the other hyperparameters during the scan, in octaves
@@ -30,10 +30,7 @@ def maximise_along_comb(objective: Objective, combed: Hyperparameter) -> Array:
             objective, points, owner, axis, np.gradient(comb)[tooth] / 4.0 ** np.arange(zooms)[:, None]
         )
         points, scores = _others_fitted(objective, points, owner, axis)
-    best = np.fmax(scores, -np.inf).reshape(teeth.shape).argmax(axis=1) + teeth.shape[1] * np.arange(
-        len(table)
-    )
-    return np.where(np.isnan(scores[best, None]), np.nan, points[best])
+    return best_ends(points, scores, teeth.shape[1])
 
 
 def _highest_peaks(table: Array) -> Indices:

@@ -6,7 +6,7 @@ from bqbench.core.arrays import Array, Indices
 from bqbench.gp.hyper.comb import maximise_along_comb
 from bqbench.gp.hyper.objective import Objective
 from bqbench.gp.solvers.growing import GrowingFactor
-from bqbench.numerics.bfgs import maximise
+from bqbench.numerics.bfgs import best_ends, maximise
 from bqbench.numerics.scan import maximise_on_lattice
 
 STARTS = 3
@@ -88,8 +88,7 @@ def _from_several_starts(objective: Objective) -> Array:
         lower,
         np.broadcast_to(objective.upper, lower.shape),
     )
-    best = np.fmax(scores, -np.inf).reshape(chosen.shape).argmax(axis=1) + starts * np.arange(integrands)
-    return np.where(np.isnan(scores[best, None]), np.nan, _rounded(ends[best]))
+    return _rounded(best_ends(ends, scores, starts))
 
 
 def _rounded(positions: Array) -> Array:

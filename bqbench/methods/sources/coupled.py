@@ -9,7 +9,6 @@ import numpy as np
 from bqbench.core.arrays import Array, Indices
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
-from bqbench.designs.scattered import Sobol
 from bqbench.gp.belief import Belief
 from bqbench.gp.coupled.fit import check_coupling, fit_coupled
 from bqbench.gp.coupled.posterior import CoupledFit, of_output
@@ -43,9 +42,6 @@ class CoupledSources(SourcesRun):
 
     def predictor(self) -> Predictor | None:
         return partial(self.fit.predict, len(self.fit.centres) - 1)
-
-    def sobol(self, count: int, purpose: str) -> Array:
-        return Sobol(scramble=True).nodes(count, self.measure, self.seeds.each(purpose)[0])
 
     def fitted(self, sources: Sequence[int], links: bool = True) -> CoupledFit:
         nodes, values = zip(*map(self.evaluations, sources), strict=True)

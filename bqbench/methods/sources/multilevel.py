@@ -32,9 +32,7 @@ class Term:
     run: Run
     belief: Belief
     weight: float = 1.0
-    found: Search | None = (
-        None  # narrow features of the cheapest level, which may lie elsewhere in f than in g
-    )
+    found: Search | None = None  # the cheapest level's narrow features, which f and g may place apart
     vanishes: bool = False  # whether f and g mostly agree to the last digits
 
     @property

@@ -8,7 +8,6 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
-from bqbench.designs.scattered import Sobol
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Method, Run
 from bqbench.methods.driver import Driver
@@ -58,9 +57,7 @@ class PilotedRun(SourcesRun):
             min(SEARCH_SHARE * self.allowance.total, self.left - self.costs.sum()) / self.costs[source]
         )
         if count > 0:
-            standard = Sobol(scramble=True).nodes(
-                min(count, MOST_SEARCHED), self.measure, self.seeds.each("search")[0]
-            )
+            standard = self.sobol(min(count, MOST_SEARCHED), "search")
             yield from self.values(source, self.measure.place(standard))
         found = search(self.measure, *self.evaluations(source))
         found = found._replace(suspects=found.suspects[: self.affordable(range(self.last + 1))])

@@ -9,6 +9,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
+from bqbench.designs.scattered import Sobol
 from bqbench.gp.belief import Belief, Diagnostics
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Predictor
@@ -55,6 +56,9 @@ class SourcesRun:
         """With the evaluations of the last source."""
         nodes, values = self.evaluations(-1)
         return Diagnostics(self.measure, self.measure.standardise(nodes)[None], values[None])
+
+    def sobol(self, count: int, purpose: str) -> Array:
+        return Sobol(scramble=True).nodes(count, self.measure, self.seeds.each(purpose)[0])
 
     def evaluations(self, source: int) -> tuple[Array, Array]:
         known = self.known[source]
