@@ -49,5 +49,6 @@ class NativeSurrogate:
 
     def propose(self, count: int, failed: Sites) -> Array:
         assert self._campaign
+        self._regression.keep()
         fitted = self._fitted.expecting(failed) if failed.n else self._fitted
         return next_nodes(fitted, self._campaign.acquisition, count, self._campaign.seeds)

@@ -1,8 +1,9 @@
 """One kernel's model of a batch of integrands, and how well trial hyperparameters explain the values."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -14,9 +15,13 @@ from bqbench.gp.solvers.base import Factor, Factorise, Whitener
 from bqbench.gp.solvers.dense import DenseFactor, DifferentiableFactor
 from bqbench.kernels.covariance import Covariance
 from bqbench.kernels.trends import Trend
+from bqbench.numerics.loops.cholesky import LARGEST
+from bqbench.numerics.loops.likelihood import Sums, gaussian_sums
 
 DEFAULT_NUGGET = 1e-12
 SMALLEST_RAISED_NUGGET = 1e-15
+
+Factorised = TypeVar("Factorised", Factor, Sums)
 
 
 class Trial(NamedTuple):
@@ -28,11 +33,15 @@ class Trial(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """Of a criterion −½ (misfit / σ² + log_det + freedom · log 2πσ²), best at σ² = misfit / freedom."""
+    """Of a criterion −½ (misfit / σ² + log_det + freedom · log 2πσ²)."""
 
     misfit: Array
     log_det: Array
     freedom: Array
+
+    @property
+    def best_scale(self) -> Array:
+        return self.misfit / self.freedom
 
     def at(self, scale: Array) -> Array:
         scale = np.where(scale > 0, scale, np.nan)  # there is no density at σ² = 0
@@ -126,16 +135,14 @@ class Likelihood:
         self, trial: Trial, nugget: Array | None = None, solver: Factorise | None = None
     ) -> tuple[Factor, Array]:
         """The factors, and the nugget that each needed."""
-        nugget = np.full((1, 1), self.nugget) if nugget is None else nugget
-        while True:
+
+        def attempt(nugget: Array) -> Factor:
             diagonal = self.diagonal(nugget + trial.noise)
             if self.noise_shares is not None:
                 diagonal = nugget[..., None] + trial.noise[..., None] * self.noise_shares
-            factor = (solver or self.solver)(self.covariance, self.sites, trial.theta, diagonal)
-            failed = np.isnan(factor.log_det)
-            if not failed.any():
-                return factor, nugget
-            nugget = raised(nugget, failed)
+            return (solver or self.solver)(self.covariance, self.sites, trial.theta, diagonal)
+
+        return _until_definite(attempt, np.full((1, 1), self.nugget) if nugget is None else nugget)
 
     def assess(self, factor: Whitener, scale: Array | None, whitened: Array | None = None) -> Assessment:
         """At the given σ², or else at the best. `whitened` is the `columns`, if they have been already."""
@@ -149,16 +156,27 @@ class Likelihood:
             scale = np.broadcast_to(scale, misfit.shape)
         return Assessment(detrended, scale, marginal, criterion)
 
-    def score(self, trial: Trial, solver: Factorise | None = None) -> Array:
+    @property
+    def is_compiled(self) -> bool:
+        """Whether one compiled loop gives its terms, with no factor to be kept."""
+        is_simple = not (self.trend or self.cross_validates) and self.noise_shares is None
+        is_small = self.solver is DenseFactor and 2 < self.sites.n <= LARGEST
+        return is_simple and is_small and self.covariance.profile is not None
+
+    def score(self, trial: Trial) -> Array:
         """What a fit maximises."""
-        factor, _ = self.factorise(trial, solver=solver)
-        return self.assess(factor, trial.scale).score
+        if self.is_compiled:
+            return self._compiled(trial, with_slopes=False)[0]
+        return self.assess(self.factorise(trial)[0], trial.scale).score
 
     def with_gradient(self, trial: Trial) -> tuple[Array, Array]:
         """The log-likelihood at one trial for each integrand, and its gradient in log θ.
 
         With P the precision of the residuals and α = Py, the slope along θᵢ is ½ tr((ααᵀ/σ² − P) ∂ᵢK).
         """
+        if self.is_compiled:
+            score, scale, (of_misfit, of_log_det) = self._compiled(trial, with_slopes=True)
+            return score[:, 0], -0.5 * (of_misfit[:, 0] / np.where(scale > 0, scale, 1) + of_log_det[:, 0])
         factor, _ = self.factorise(trial, solver=DifferentiableFactor)
         assert isinstance(factor, DifferentiableFactor)
         assessment = self.assess(factor, trial.scale)
@@ -171,9 +189,21 @@ class Likelihood:
         slopes = self.covariance.slopes(self.sites, trial.theta[:, 0], weights, factor.gram[:, 0])
         return assessment.log_likelihood[:, 0], slopes / 2
 
+    def _compiled(self, trial: Trial, with_slopes: bool) -> tuple[Array, Array, Array]:
+        """The log-likelihood, σ², and the slopes of the first two terms."""
+        profile, x = self.covariance.profile, self.sites.x
+        assert profile is not None
+        sums, _ = _until_definite(
+            lambda nugget: gaussian_sums(profile, x, self.values, trial.theta, nugget + trial.noise, with_slopes),
+            np.array([[self.nugget]], dtype=float),
+        )
+        terms = Terms(sums.misfit, sums.log_det, np.array(self.sites.n, dtype=float))
+        scale = terms.best_scale if trial.scale is None else trial.scale
+        return terms.at(scale), scale, sums.slopes
+
     def _best_scale(self, terms: Terms, has_residual: Mask) -> Array:
         if terms.freedom.min() > 2:
-            return terms.misfit / terms.freedom
+            return terms.best_scale
         # With no degree of freedom, or a few that the trend happens to fit, only the values' size is left.
         fallback = np.mean(self.values**2, axis=-1, keepdims=True)
         tells = (terms.freedom > 2) | ((terms.freedom > 0) & has_residual)
@@ -188,6 +218,12 @@ class Likelihood:
         # A node that the trend cannot do without has no prediction to be judged by.
         usable = self.informative[:, None] & (precision > 1e-9 * full)
         return LeftOut(usable * alpha, np.where(usable, precision, 1), usable)
+
+
+def _until_definite(attempt: Callable[[Array], Factorised], nugget: Array) -> tuple[Factorised, Array]:
+    while (failed := np.isnan((factorised := attempt(nugget)).log_det)).any():
+        nugget = raised(nugget, failed)
+    return factorised, nugget
 
 
 def raised(nugget: Array, where: Mask) -> Array:

@@ -65,6 +65,11 @@ class Regression:
         log_evidence = np.stack(evidence, axis=1) - np.log(len(self._covariances))
         return Mixture(members, log_evidence, warp, latent, sites, dof, self._is_tied)
 
+    def keep(self) -> None:
+        """Let later fits start from the latest."""
+        for optimiser in self._optimisers:
+            optimiser.keep()
+
     def _latent_with_gradient(self, jets: Array, sites: Sites) -> Latent:
         jacobian = self.measure.jacobian
         assert jacobian is not None

@@ -12,8 +12,10 @@ from bqbench.kernels.derivatives import Differentiated
 from bqbench.kernels.multivariate import Binding, Multivariate
 from bqbench.kernels.product import Product
 from bqbench.kernels.stationary import SquareExponential, Stationary
+from bqbench.kernels.stationary_product import StationaryProduct
 from bqbench.kernels.symmetry import CorrelatedPointSymmetric, PointSymmetric, Reflected
 from bqbench.measures.base import Measure
+from bqbench.numerics.loops.profiles import MOST_AXES
 
 
 def bind(
@@ -55,4 +57,6 @@ def _product_class(kernel: Kernel, measure: Measure, symmetry: object) -> type[P
         raise UnavailableError("flipping one sign changes a correlated Gaussian; symmetry: point does not")
     if measure.is_correlated and isinstance(kernel, SquareExponential):
         return CorrelatedPointSymmetric if symmetry else CorrelatedSquareExponential
-    return PointSymmetric if symmetry == "point" else Reflected if symmetry else Product
+    if symmetry:
+        return PointSymmetric if symmetry == "point" else Reflected
+    return StationaryProduct if isinstance(kernel, Stationary) and measure.dim <= MOST_AXES else Product

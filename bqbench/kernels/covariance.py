@@ -7,6 +7,7 @@ import numpy as np
 from bqbench.core.arrays import Array, Mask
 from bqbench.core.sites import Sites
 from bqbench.measures.base import Measure
+from bqbench.numerics.loops.profiles import Profile
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,11 @@ class Covariance:
 
     def diagonal(self, a: Sites, theta: Array) -> Array:
         return self.paired(a, a, theta[..., None, :])
+
+    @property
+    def profile(self) -> Profile | None:
+        """Its factor along each axis, if it is a product of those and θ is their length-scales."""
+        return None
 
     @property
     def prior_theta(self) -> Array:

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from math import factorial, pi, sqrt
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import erf, gammainc
@@ -11,6 +11,7 @@ from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.kernels.base import KERNELS, Kernel
 from bqbench.numerics.gaussian_tails import damped_moments
+from bqbench.numerics.loops.profiles import Profile
 
 
 class Stationary(Kernel):
@@ -22,7 +23,8 @@ class Stationary(Kernel):
 
     is_stationary = True
 
-    def profile(self, r: Array) -> Array:
+    @property
+    def profile(self) -> Profile:
         """φ(r), for r ≥ 0."""
         raise NotImplementedError
 
@@ -47,6 +49,9 @@ class Stationary(Kernel):
 
     def covariance(self, x: Array, y: Array, lengthscale: Array) -> Array:
         return self.profile(np.abs(x - y) * (1 / lengthscale))
+
+    def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
+        return self.profile.log_slope(np.abs(x - y) * (1 / lengthscale))
 
     def uniform_mean(self, x: Array, lengthscale: Array) -> Array:
         return lengthscale * (self.area(x / lengthscale) + self.area((1 - x) / lengthscale))
@@ -78,21 +83,26 @@ class Matern(Stationary):
     def rate(self) -> float:
         return sqrt(2 * len(self.coefficients) - 1)
 
-    def profile(self, r: Array) -> Array:
-        exponent = -self.rate * r
-        return _times_exp(self.coefficients, exponent)
+    @cached_property
+    def profile(self) -> Profile:
+        return Profile.of(self.rate, self.coefficients, power=1)
 
     def area(self, t: Array) -> Array:
         # ∫₀ˢ p exp(−s) = q(0) − q(s) exp(−s), where q = p + p′ + p″ + …
-        p, exponent = self.coefficients, -self.rate * t
+        at_zero, rest = self._antiderivative
+        return (at_zero * np.expm1(-self.rate * t) + rest(t)) / -self.rate
+
+    @cached_property
+    def _antiderivative(self) -> tuple[float, Profile]:
+        p = self.coefficients
         q = [sum(p[k] * factorial(k) / factorial(j) for k in range(j, len(p))) for j in range(len(p))]
-        return (-q[0] * np.expm1(exponent) - _times_exp((0, *q[1:]), exponent)) / self.rate
+        return q[0], Profile.of(self.rate, (0, *q[1:]), power=1)
 
     def moment(self, t: Array) -> Array:
         terms = (
             c * factorial(k + 1) * gammainc(k + 2, self.rate * t) for k, c in enumerate(self.coefficients)
         )
-        return np.sum(list(terms), axis=0) / self.rate**2
+        return sum(terms, np.zeros(())) / self.rate**2
 
     def derivative(self, r: Array, order: np.ndarray) -> Array:
         s, polynomial = self.rate * r, np.zeros(())
@@ -124,31 +134,6 @@ class Matern(Stationary):
         rate = self.rate / lengthscale
         sides = (damped_moments(side, rate, len(p)) for side in (x, -x))
         return [c * rate**k * moments[k] for moments in sides for k, c in enumerate(p)]
-
-    def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
-        # s (p − p′) / p
-        p, exponent = self.coefficients, np.abs(x - y) * (-self.rate / lengthscale)
-        numerator = (
-            0,
-            *(c - (k + 1) * above for k, (c, above) in enumerate(zip(p, (*p[1:], 0), strict=True))),
-        )
-        return _horner(numerator, exponent) / _horner(p, exponent)
-
-
-def _horner(coefficients: tuple[float, ...], exponent: Array) -> Any:
-    """p(s) from `exponent` = −s, in place: the study's hottest loop."""
-    *lower, polynomial = (c * (-1) ** k for k, c in enumerate(coefficients))
-    for c in reversed(lower):
-        polynomial *= exponent
-        if c:
-            polynomial += c
-    return polynomial
-
-
-def _times_exp(coefficients: tuple[float, ...], exponent: Array) -> Array:
-    value = np.exp(exponent)
-    value *= _horner(coefficients, exponent)
-    return value
 
 
 @KERNELS.register("matern12", "exponential")
@@ -185,11 +170,7 @@ class Matern72(Matern):
 class SquareExponential(Stationary):
     """exp(−(x − x′)² / 2ℓ²): infinitely differentiable."""
 
-    def profile(self, r: Array) -> Array:
-        exponent = np.asarray(np.square(r))
-        exponent *= -0.5
-        # exp takes a slow path when it underflows, and 1e-304 serves as well as 0.
-        return np.exp(np.maximum(exponent, -700, out=exponent), out=exponent)
+    profile = Profile.of(sqrt(0.5), (1,), power=2)
 
     def area(self, t: Array) -> Array:
         return sqrt(pi / 2) * erf(t / sqrt(2))
@@ -206,6 +187,3 @@ class SquareExponential(Stationary):
 
     def gaussian_mean_slope(self, x: Array, lengthscale: Array) -> Array:
         return -x / (1 + lengthscale**2) * self.gaussian_mean(x, lengthscale)
-
-    def log_derivative(self, x: Array, y: Array, lengthscale: Array) -> Array:
-        return np.square(x - y) * lengthscale**-2

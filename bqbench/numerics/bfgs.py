@@ -5,63 +5,150 @@ a time, and for matrices this small their overhead would be most of the cost.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from bqbench.core.arrays import Array, Indices
+from bqbench.numerics.loops.base import contiguous, loop, step
 
 MAX_EVALUATIONS = 200
 TOLERANCE = 1e-4  # of the value that a step must promise
 LONGEST_STEP = 2.0
 SHORTEST_STEP = 1e-3  # as a share of the proposed one; below this, what looks like slope is rounding
+SAME_PEAK = 0.5  # a search that comes this near a rival that is ahead, in every coordinate, gives way to it
 
 Function = Callable[[Array, Indices], tuple[Array, Array]]
 
 
-def maximise(objective: Function, start: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-    """The points reached from `start` (batch, p), and their values.
+class Ends(NamedTuple):
+    """Where searches ended."""
+
+    point: Array
+    value: Array
+    inverse_hessian: Array  # of minus the function, as far as they learnt it; NaN if they took no step
+
+    def best(self, starts: int) -> "Ends":
+        """Of each function's `starts` consecutive searches. Its point is NaN if none has a value."""
+        values = np.fmax(self.value, -np.inf).reshape(-1, starts)
+        point, value, inverse = (each[values.argmax(axis=1) + starts * np.arange(len(values))] for each in self)
+        return Ends(np.where(np.isnan(value[:, None]), np.nan, point), value, inverse)
+
+
+def maximise(
+    objective: Function,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    rivals: int = 1,
+    inverse_hessian: Array | float = np.nan,
+) -> Ends:
+    """Search from `start` (batch, p). So many consecutive rows are `rivals`, which climb the same function.
 
     `objective(points, rows)` gives the values and gradients of those rows' functions.
     """
     batch, size = start.shape
-    x, going = np.clip(start, lower, upper), np.arange(batch)
-    value, gradient = objective(x, going)
-    inverse_hessian = np.eye(size) / np.maximum(np.abs(gradient).max(axis=1), 1)[:, None, None]
-    share, is_scaled = np.ones(batch), np.zeros(batch, dtype=bool)
-    for _ in range(MAX_EVALUATIONS):
-        free = ~(((x <= lower) & (gradient < 0)) | ((x >= upper) & (gradient > 0)))
-        direction = free * np.matvec(inverse_hessian, free * gradient)
-        going = np.flatnonzero((np.vecdot(direction, gradient) > 2 * TOLERANCE) & (share > SHORTEST_STEP))
-        if not len(going):
+    bounds, going = np.empty((batch, 2, size)), np.arange(batch)
+    bounds[:, 0], bounds[:, 1] = lower, upper
+    trial = np.clip(start, lower, upper)
+    ends = Ends(np.array(trial, order="C"), np.empty(batch), np.empty((batch, size, size)))
+    ends.inverse_hessian[:] = inverse_hessian
+    next_trial, gradient, share = ends.point.copy(), np.empty((batch, size)), np.ones(batch)
+    state = (bounds, *ends, gradient, share, next_trial, np.empty((2, size)))
+    for count in range(MAX_EVALUATIONS + 1):
+        _advance(count == 0, rivals, going, *contiguous(*objective(next_trial[going], going)), *state)
+        if not len(going := share.nonzero()[0]):
             break
-        length = share[going] / np.maximum(np.abs(direction[going]).max(axis=1) / LONGEST_STEP, 1)
-        trial = np.clip(x[going] + length[:, None] * direction[going], lower[going], upper[going])
-        new_value, new_gradient = objective(trial, going)
-        rose = new_value > value[going]
-        share[going] = np.where(rose, 1, share[going] / 4)
-
-        moved = going[rose]
-        step, change = trial[rose] - x[moved], free[moved] * (gradient[moved] - new_gradient[rose])
-        inverse_hessian[moved] = _updated(inverse_hessian[moved], step, change, is_scaled[moved])
-        x[moved], value[moved], gradient[moved] = trial[rose], new_value[rose], new_gradient[rose]
-        is_scaled[moved] = True
-    return x, value
+    return ends
 
 
-def best_ends(ends: Array, values: Array, starts: int) -> Array:
-    """Of each function's `starts` consecutive searches, where the best one ended. NaN if none has a value."""
-    best = np.fmax(values, -np.inf).reshape(-1, starts).argmax(axis=1) + np.arange(0, len(values), starts)
-    return np.where(np.isnan(values[best, None]), np.nan, ends[best])
+@loop
+def _advance(
+    is_first: int,
+    rivals: int,
+    going: Indices,
+    new_value: Array,
+    new_gradient: Array,
+    bounds: Array,
+    x: Array,
+    value: Array,
+    inverse: Array,
+    gradient: Array,
+    share: Array,
+    trial: Array,
+    work: Array,
+) -> None:
+    """Take in the values at the trials, and set the next. A search that has ended has a `share` of 0."""
+    for at, row in enumerate(going):
+        if is_first or new_value[at] > value[row]:
+            if not is_first:
+                for i in range(x.shape[1]):
+                    is_free = _is_free(x[row], gradient[row], bounds[row], i)
+                    work[0, i] = gradient[row, i] - new_gradient[at, i] if is_free else 0.0
+                _update(inverse[row], x[row], trial[row], work[0], work[1])
+            for i in range(x.shape[1]):
+                x[row, i], gradient[row, i] = trial[row, i], new_gradient[at, i]
+            value[row], share[row] = new_value[at], 1.0
+        else:
+            share[row] /= 4
+    for row in going:
+        promise = _propose(x[row], gradient[row], inverse[row], bounds[row], share[row], trial[row])
+        if not (promise > 2 * TOLERANCE and share[row] > SHORTEST_STEP) or _trails(x, value, row, rivals):
+            share[row] = 0.0
 
 
-def _updated(inverse: Array, step: Array, change: Array, is_scaled: np.ndarray) -> Array:
-    """The BFGS update. Where the function was not concave along the step, the next is bolder instead."""
-    curvature = np.vecdot(step, change)
-    concave = curvature > 1e-10
-    curvature = np.where(concave, curvature, 1)[:, None, None]
-    squared = np.where(concave, np.vecdot(change, change), 1)[:, None, None]
-    identity = np.eye(step.shape[1])
-    start = np.where(is_scaled[:, None, None], inverse, identity * curvature / squared)
-    shear = identity - step[:, :, None] * change[:, None, :] / curvature
-    updated = shear @ start @ shear.mT + step[:, :, None] * step[:, None, :] / curvature
-    return np.where(concave[:, None, None], updated, 2 * inverse)
+@step
+def _is_free(x: Array, gradient: Array, bounds: Array, i: int) -> bool:
+    return not ((x[i] <= bounds[0, i] and gradient[i] < 0) or (x[i] >= bounds[1, i] and gradient[i] > 0))
+
+
+@step
+def _propose(x: Array, gradient: Array, inverse: Array, bounds: Array, share: float, trial: Array) -> float:
+    """Set the trial. Returns the slope along the whole step."""
+    steepest, longest, slope = 1.0, LONGEST_STEP, 0.0
+    for each in gradient:
+        steepest = max(steepest, abs(each))
+    for i in range(len(x)):
+        along = 0.0
+        for j in range(len(x) if _is_free(x, gradient, bounds, i) else 0):
+            if _is_free(x, gradient, bounds, j):
+                along += ((i == j) / steepest if np.isnan(inverse[0, 0]) else inverse[i, j]) * gradient[j]
+        trial[i], longest, slope = along, max(longest, abs(along)), slope + along * gradient[i]
+    for i in range(len(x)):
+        trial[i] = min(max(x[i] + share * LONGEST_STEP / longest * trial[i], bounds[0, i]), bounds[1, i])
+    return slope
+
+
+@step
+def _update(inverse: Array, old: Array, new: Array, change: Array, mapped: Array) -> None:
+    """By the `change` in the gradient. Where the function was not concave, the next step is bolder instead."""
+    size, curvature, squared = len(old), 0.0, 0.0
+    for i in range(size):
+        curvature, squared = curvature + (new[i] - old[i]) * change[i], squared + change[i] * change[i]
+    is_concave = curvature > 1e-10
+    if np.isnan(inverse[0, 0]):
+        for i in range(size):
+            for j in range(size):
+                inverse[i, j] = (i == j) * (curvature / squared if is_concave else 1.0)
+    weight = 0.0
+    for i in range(size):
+        mapped[i] = 0.0
+        for j in range(size):
+            mapped[i] += inverse[i, j] * change[j]
+        weight += mapped[i] * change[i]
+    for i in range(size):
+        for j in range(size):
+            a, b = new[i] - old[i], new[j] - old[j]
+            added = ((1 + weight / curvature) * (a * b) - (a * mapped[j] + mapped[i] * b)) / curvature
+            inverse[i, j] += added if is_concave else inverse[i, j]
+
+
+@step
+def _trails(x: Array, value: Array, row: int, rivals: int) -> bool:
+    for rival in range(row - row % rivals, row - row % rivals + rivals):
+        apart = 0.0
+        for i in range(x.shape[1]):
+            apart = max(apart, abs(x[row, i] - x[rival, i]))
+        if apart < SAME_PEAK and value[rival] > value[row]:
+            return True
+    return False

@@ -5,7 +5,7 @@ import numpy as np
 from bqbench.core.arrays import Array, Indices
 from bqbench.gp.hyper.objective import Objective
 from bqbench.kernels.covariance import Hyperparameter
-from bqbench.numerics.bfgs import best_ends, maximise
+from bqbench.numerics.bfgs import Ends, maximise
 
 PEAKS = 4  # that are followed up
 _OFFSETS = np.array([[-1.0], [1.0]])  # of the other hyperparameters during the scan, in octaves
@@ -29,8 +29,9 @@ def maximise_along_comb(objective: Objective, combed: Hyperparameter) -> Array:
         points = _narrowed(
             objective, points, owner, axis, np.gradient(comb)[tooth] / 4.0 ** np.arange(zooms)[:, None]
         )
-        points, scores = _others_fitted(objective, points, owner, axis)
-    return best_ends(points, scores, teeth.shape[1])
+        ends = _others_fitted(objective, points, owner, axis)
+        points = ends.point
+    return ends.best(teeth.shape[1]).point
 
 
 def _highest_peaks(table: Array) -> Indices:
@@ -49,7 +50,7 @@ def _narrowed(objective: Objective, points: Array, owner: Indices, axis: int, re
     return points
 
 
-def _others_fitted(objective: Objective, points: Array, owner: Indices, axis: int) -> tuple[Array, Array]:
+def _others_fitted(objective: Objective, points: Array, owner: Indices, axis: int) -> Ends:
     is_held = np.arange(objective.size) == axis
 
     def with_gradient(at: Array, rows: Indices) -> tuple[Array, Array]:

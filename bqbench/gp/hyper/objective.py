@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.gp.likelihood import Likelihood, Trial
-from bqbench.gp.solvers.base import Factorise
-from bqbench.gp.solvers.dense import DenseFactor, InvertedFactor
+from bqbench.gp.solvers.dense import DenseFactor
 from bqbench.kernels.covariance import Hyperparameter
 
 # A fitted noise variance over σ².
@@ -24,7 +23,6 @@ SCALE = Hyperparameter(
 
 _ENTRIES_AT_ONCE = 2**18  # of one integrand's Gram matrices; bounds the memory of a scan
 _ENTRIES_IN_CACHE = 2**16
-_LARGEST_INVERTED = 128
 _DIFFERENCE = 2.0**-6
 
 
@@ -61,6 +59,8 @@ class Objective:
         self.is_dense = likelihood.solver is DenseFactor
         # Whether the score is the likelihood of a dense Gram matrix, as a function of θ alone.
         self.is_plain = self.is_dense and not (likelihood.is_noisy or likelihood.cross_validates)
+        # What a trial takes in memory.
+        self._entries = self.n if likelihood.is_compiled else self.n * (self.n if self.is_dense else 8)
 
     @cached_property
     def lower(self) -> Array:
@@ -118,17 +118,18 @@ class Objective:
 
     def scan(self, points: Array) -> Array:
         """The scores at trials that all integrands share."""
-        inverts = self.is_plain and self.n <= _LARGEST_INVERTED
-        return self._scores(self.likelihood, points, slice(None), InvertedFactor if inverts else None)
+        return self._scores(self.likelihood, points, slice(None))
 
     def scores(self, points: Array, rows: Indices) -> Array:
-        return self._scores(self.likelihood.of(rows), points, rows, None)
+        return self._scores(self.likelihood.of(rows), points, rows)
 
     def with_gradient(self, points: Array, rows: Indices) -> tuple[Array, Array]:
         """The score and its gradient at one point (rows, size) for each of `rows`."""
         is_analytic = self.is_plain and self.likelihood.covariance.has_derivatives
         differentiate = self._analytically if is_analytic else self._by_differences
-        step = max(1, _ENTRIES_IN_CACHE // self.n**2)
+        step = max(1, _ENTRIES_IN_CACHE // self._entries)
+        if len(rows) <= step:
+            return differentiate(points[:, None], rows)
         chunks = (slice(start, start + step) for start in range(0, len(rows), step))
         scores, gradients = zip(*(differentiate(points[at, None], rows[at]) for at in chunks), strict=True)
         return np.concatenate(scores), np.concatenate(gradients)
@@ -155,9 +156,7 @@ class Objective:
         here, above, below = np.split(scores, [1, self.size + 1], axis=1)
         return here[:, 0], (above - below) / (2 * _DIFFERENCE)
 
-    def _scores(
-        self, likelihood: Likelihood, points: Array, rows: Indices | slice, solver: Factorise | None
-    ) -> Array:
-        step = max(1, _ENTRIES_AT_ONCE // (self.n**2 if self.is_dense else 8 * self.n))
+    def _scores(self, likelihood: Likelihood, points: Array, rows: Indices | slice) -> Array:
+        step = max(1, _ENTRIES_AT_ONCE // self._entries)
         chunks = (self.trial(points[:, at : at + step], rows) for at in range(0, points.shape[1], step))
-        return np.hstack([likelihood.score(chunk, solver) for chunk in chunks])
+        return np.concatenate([likelihood.score(chunk) for chunk in chunks], axis=1)

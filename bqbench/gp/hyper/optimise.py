@@ -1,12 +1,14 @@
 """Maximising an objective: by a global scan for one hyperparameter, and from several starts for more."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.gp.hyper.comb import maximise_along_comb
 from bqbench.gp.hyper.objective import Objective
 from bqbench.gp.solvers.growing import GrowingFactor
-from bqbench.numerics.bfgs import best_ends, maximise
+from bqbench.numerics.bfgs import Ends, maximise
 from bqbench.numerics.scan import maximise_on_lattice
 
 STARTS = 3
@@ -16,6 +18,12 @@ SCATTERED_TRIALS = 24
 _GRAIN = 2.0**-14
 _MANY_NODES = 600  # with more, Newton steps cost less than a fine lattice
 _ONE_START_BEYOND = 200  # nodes; the likelihood then has one clear peak, and a local search is dear
+_GROWTH = 1.2  # of a campaign's nodes, after which the search is global again
+
+
+class Search(NamedTuple):
+    ends: Ends
+    global_at: int  # the number of nodes when it last began from several starts
 
 
 class Optimiser:
@@ -24,6 +32,8 @@ class Optimiser:
     def __init__(self, growing: bool) -> None:
         self._growing = growing
         self._kept: GrowingFactor | None = None
+        self._latest: Search | None = None
+        self._start: Search | None = None
 
     def __call__(self, objective: Objective) -> Array:
         """The best point for each integrand."""
@@ -32,8 +42,22 @@ class Optimiser:
         if combed := [each for each in objective.free if each.comb]:
             best = maximise_along_comb(objective, combed[0])
         else:
-            best = self._by_scan(objective) if objective.size == 1 else _from_several_starts(objective)
+            best = self._by_scan(objective) if objective.size == 1 else self._by_search(objective)
         return np.where(np.isnan(best), objective.fallback, best)
+
+    def keep(self) -> None:
+        """Start later searches from the latest. Only a fit that is bound to happen may be kept, or else a
+        look at the belief would change the nodes.
+        """
+        self._start = self._latest
+
+    def _by_search(self, objective: Objective) -> Array:
+        start = self._start
+        if start and start.ends.point.shape[1] == objective.size and objective.n < _GROWTH * start.global_at:
+            self._latest = Search(_continued(objective, start.ends), start.global_at)
+        else:
+            self._latest = Search(_from_several_starts(objective), objective.n)
+        return _rounded(self._latest.ends.point)
 
     def _by_scan(self, objective: Objective) -> Array:
         """The scan's positions count steps of 1 / `per_octave` from the point 0."""
@@ -52,8 +76,7 @@ class Optimiser:
             table = self._grown_scan(objective, int(first.min()), last, per_octave)
         else:
             table = objective.scan(points(np.arange(first.min(), last + 1.0)[None]))
-        found = points(maximise_on_lattice(table, last + 1 - table.shape[1], first, evaluate))
-        return np.where(np.isnan(table).all(axis=1, keepdims=True), np.nan, found)
+        return points(maximise_on_lattice(table, last + 1 - table.shape[1], first, evaluate))
 
     def _grown_scan(self, objective: Objective, first: int, last: int, per_octave: int) -> Array:
         """The scores from the position `first`, or from further down, up to `last`."""
@@ -69,7 +92,14 @@ class Optimiser:
         return likelihood.assess(self._kept, None if scale is None else scale[:, None]).score
 
 
-def _from_several_starts(objective: Objective) -> Array:
+def _continued(objective: Objective, earlier: Ends) -> Ends:
+    """From an earlier fit, with what that learnt of the curvature."""
+    start = np.where(np.isnan(earlier.point), objective.fallback, _rounded(earlier.point))
+    bounds = objective.lower, objective.upper
+    return maximise(objective.with_gradient, start, *bounds, inverse_hessian=earlier.inverse_hessian).best(1)
+
+
+def _from_several_starts(objective: Objective) -> Ends:
     """BFGS from the best trial with equal offsets, and from the best of some with unequal ones."""
     equal = objective.starts(np.arange(-4.0, 6.0)[:, None])
     scattered = objective.starts(
@@ -81,14 +111,13 @@ def _from_several_starts(objective: Objective) -> Array:
     chosen = np.column_stack([table[:, : len(equal)].argmax(axis=1), others])
     integrands, starts = chosen.shape
     owner = np.repeat(np.arange(integrands), starts)
-    lower = objective.lower[owner]
-    ends, scores = maximise(
+    return maximise(
         lambda points, rows: objective.with_gradient(points, owner[rows]),
         trials[chosen.ravel()],
-        lower,
-        np.broadcast_to(objective.upper, lower.shape),
-    )
-    return _rounded(best_ends(ends, scores, starts))
+        objective.lower[owner],
+        objective.upper,
+        rivals=starts,
+    ).best(starts)
 
 
 def _rounded(positions: Array) -> Array:

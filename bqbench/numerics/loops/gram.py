@@ -1,0 +1,121 @@
+"""Matrices of ∏ⱼ (c + (1 − c) k(xⱼ, yⱼ; ℓⱼ)), of any size. The lanes run along a row.
+
+With the `constant` c = 0 that is the usual product kernel.
+"""
+
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.numerics.loops.base import contiguous, loop, step
+from bqbench.numerics.loops.lanes import (
+    WIDTH,
+    Lanes,
+    as_lanes,
+    damped,
+    filled,
+    load,
+    multiply_add,
+    store,
+    workspace,
+)
+from bqbench.numerics.loops.profiles import Form, Profile, form_of, log_slope, times_axis, value
+
+
+def product_matrix(profile: Profile, a: Array, b: Array, lengthscales: Array, constant: float = 0.0) -> Array:
+    """Between the points a (..., m, d) and b (..., n, d). The leading axes of all three broadcast.
+
+    If b is a itself, half of the work is saved.
+    """
+    batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2], lengthscales.shape[:-1])
+    (m, dim), n = a.shape[-2:], b.shape[-2]
+    rates = np.empty((*batch, dim))
+    np.divide(profile.rate, lengthscales, out=rates)
+    result = np.empty((prod(batch), m, n))
+    given = contiguous(_stacked(a, batch), _stacked(b, batch), rates.reshape(-1, dim))
+    _matrix(profile.table, constant, *given, a is b, workspace(-(-n // WIDTH), dim), result)
+    return result.reshape(*batch, m, n)
+
+
+def product_slopes(
+    profile: Profile, x: Array, lengthscales: Array, weighted: Array, constant: float = 0.0
+) -> Array:
+    """Σ weighted · ∂ log K, for the Gram matrices K of x (count, n, d): in each log ℓ, and last in log(c / (1 − c)).
+
+    The matrices `weighted` are symmetric, and only their lower triangles are read.
+    """
+    count, (n, dim) = len(weighted), x.shape[1:]
+    rates, sums = np.empty((count, dim)), workspace(count, dim + 1)
+    np.divide(profile.rate, lengthscales, out=rates)
+    _slopes(profile.table, constant, *contiguous(x, rates, weighted), workspace(-(-n // WIDTH), dim), sums)
+    return 2 * sums.sum(axis=-1)
+
+
+def _stacked(points: Array, batch: tuple[int, ...]) -> Array:
+    """With one leading axis. Where it is shorter than the batch, each entry serves several in a row."""
+    leading = (1,) * (len(batch) + 2 - points.ndim) + points.shape[:-2]
+    varying = max((axis + 1 for axis, length in enumerate(leading) if length != 1), default=0)
+    if leading[:varying] != batch[:varying]:
+        points, leading = np.broadcast_to(points, (*batch, *points.shape[-2:])), batch
+    return points.reshape(prod(leading), *points.shape[-2:])
+
+
+@step
+def _by_lanes(points: Array, work: Array) -> None:
+    for j in range(len(points)):
+        for axis in range(points.shape[1]):
+            work[j // WIDTH, axis, j % WIDTH] = points[j, axis]
+
+
+@step
+def _entries(form: Form, constant: float, point: Array, others: Any, rates: Array) -> Lanes:
+    product, exponent = filled(1.0), filled(0.0)
+    if constant:
+        for axis in range(len(rates)):
+            s = abs(point[axis] - others[axis]) * rates[axis]
+            product = product * multiply_add(1 - constant, value(form, s), constant)
+        return product
+    for axis in range(len(rates)):
+        product, exponent = times_axis(form, abs(point[axis] - others[axis]) * rates[axis], product, exponent)
+    return damped(product, exponent)
+
+
+@loop
+def _matrix(
+    table: Array, constant: float, a: Array, b: Array, rates: Array, is_square: int, work: Array, result: Array
+) -> None:
+    form, columns, (count, m, n) = form_of(table), as_lanes(work), result.shape
+    for index in range(count):
+        points, matrix = a[index * len(a) // count], result[index]
+        if index * len(b) % count == 0:
+            _by_lanes(b[index * len(b) // count], work)
+        for i in range(m):
+            for group in range(i // WIDTH + 1 if is_square else len(columns)):
+                store(matrix[i], group * WIDTH, _entries(form, constant, points[i], columns[group], rates[index]))
+        for start in range(WIDTH, n if is_square else 0, WIDTH):
+            for j in range(start):
+                for i in range(start, min(start + WIDTH, n)):
+                    matrix[j, i] = matrix[i, j]
+
+
+@loop
+def _slopes(
+    table: Array, constant: float, x: Array, rates: Array, weighted: Array, work: Array, result: Array
+) -> None:
+    form, columns, dim = form_of(table), as_lanes(work), rates.shape[1]
+    for index in range(len(weighted)):
+        points, sums = x[min(index, len(x) - 1)], as_lanes(result)[index]
+        _by_lanes(points, work)
+        for i in range(len(points)):
+            for group in range((i + WIDTH - 1) // WIDTH):
+                weight, of_constant = load(weighted[index, i, :i], group * WIDTH), filled(-constant * dim)
+                for axis in range(dim):
+                    s = abs(points[i, axis] - columns[group, axis]) * rates[index, axis]
+                    slope = log_slope(form, s)
+                    if constant:
+                        share = constant / multiply_add(1 - constant, value(form, s), constant)
+                        slope, of_constant = slope * (1.0 - share), of_constant + share
+                    sums[axis] = multiply_add(weight, slope, sums[axis])
+                sums[dim] = multiply_add(weight, of_constant, sums[dim])

@@ -1,0 +1,80 @@
+"""Eight numbers that the processor works on at once, each in its own lane.
+
+No operation mixes lanes, so a result never depends on what the other lanes hold. The functions here say in
+NumPy what each operation means, and `vector_type.py` gives their machine instructions.
+"""
+
+from math import factorial, log, prod
+from typing import Any
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.numerics.loops.base import step
+
+WIDTH = 8
+UNDERFLOW = 700.0  # exp(−x) is taken for 0 beyond this
+
+Lanes = Any  # they have the arithmetic operators and `abs`, and a number stands for the same in every lane
+
+_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which is left in the lowest bits
+_LOG_2, _REST_OF_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # whole multiples of the first are exact
+_PER_LOG_2 = 1 / log(2)
+_TAYLOR = tuple(1 / factorial(power) for power in reversed(range(14)))
+
+
+def workspace(*shape: int) -> Array:
+    """Zeros, with a last axis for the lanes. They are aligned so that no lanes straddle two cache lines."""
+    size = prod(shape) * WIDTH
+    room = np.zeros(size + WIDTH)
+    start = -room.ctypes.data // room.itemsize % WIDTH
+    return room[start : start + size].reshape(*shape, WIDTH)
+
+
+def as_lanes(array: Array) -> Any:
+    """A workspace, as an array whose entries are lanes."""
+    return array
+
+
+def filled(number: float) -> Lanes:
+    return np.full(WIDTH, number)
+
+
+def load(row: Array, start: int) -> Lanes:
+    """The entries from `start` on, with zeros beyond the row's end."""
+    return np.append(row[start:], np.zeros(WIDTH))[:WIDTH]
+
+
+def store(row: Array, start: int, lanes: Lanes) -> None:
+    """As many as fit."""
+    row[start : start + WIDTH] = lanes[: len(row) - start]
+
+
+def multiply_add(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    return a * b + c
+
+
+def sqrt(a: Lanes) -> Lanes:
+    return np.sqrt(a)
+
+
+def zero_beyond(a: Lanes, limit: Lanes, value: Lanes) -> Lanes:
+    """The value, but 0 where a exceeds the limit."""
+    return np.where(a > limit, 0.0, value)
+
+
+def power_of_two(rounded: Lanes) -> Lanes:
+    """2ᵏ, given k + `_ROUNDER`."""
+    return np.exp2(rounded - _ROUNDER)
+
+
+@step
+def damped(value: Lanes, exponent: Lanes) -> Lanes:
+    """value · exp(−exponent), for an exponent that is not negative. The C library has no exp for lanes."""
+    rounded = multiply_add(exponent, -_PER_LOG_2, _ROUNDER)
+    halvings = _ROUNDER - rounded
+    rest = multiply_add(halvings, _REST_OF_LOG_2, multiply_add(halvings, _LOG_2, -exponent))
+    series = filled(0.0)
+    for coefficient in _TAYLOR:
+        series = multiply_add(series, rest, coefficient)
+    return zero_beyond(exponent, UNDERFLOW, value * (series * power_of_two(rounded)))

@@ -1,0 +1,133 @@
+"""yᵀK⁻¹y and log det K for many small Gram matrices of a product kernel, none of which leaves the cache.
+
+Each lane takes one trial of the length-scales on one design. An axis of length 1 is shared, as elsewhere.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.numerics.loops.base import contiguous, loop, step
+from bqbench.numerics.loops.cholesky import BLOCK, dot, eliminate, less_products, log_determinant, one_of
+from bqbench.numerics.loops.lanes import WIDTH, as_lanes, damped, filled, multiply_add, workspace
+from bqbench.numerics.loops.profiles import Form, Profile, form_of, log_slope, times_axis
+
+
+class Sums(NamedTuple):
+    misfit: Array  # (integrands, trials)
+    log_det: Array  # (integrands or 1, trials); NaN where K is not numerically positive definite
+    slopes: Array  # of those two in each log ℓ, with shape (2, integrands, trials, d), if they were asked for
+
+
+def gaussian_sums(
+    profile: Profile, x: Array, values: Array, lengthscales: Array, added: Array, with_slopes: bool
+) -> Sums:
+    """For K with `added` (integrands, trials) on its diagonal."""
+    (integrands, n), (trials, dim) = values.shape, lengthscales.shape[1:]
+    designs = integrands if with_slopes else max(len(x), len(lengthscales), len(added))
+    sums = Sums(
+        np.empty((integrands, trials)),
+        np.empty((designs, trials)),
+        np.empty((2, integrands * with_slopes, trials, dim)),
+    )
+    below = 2 * (n + BLOCK) if with_slopes else 0
+    work = workspace(n + integrands // designs + BLOCK + below, n)
+    given = contiguous(x, values, profile.rate / lengthscales, added)
+    _sums(profile.table, *given, work, workspace(n + 3, dim + 1), *sums)
+    return sums
+
+
+@loop
+def _sums(
+    table: Array,
+    x: Array,
+    values: Array,
+    rates: Array,
+    added: Array,
+    work: Array,
+    small: Array,
+    misfit: Array,
+    log_det: Array,
+    slopes: Array,
+) -> None:
+    """The rows of `work` hold K and then the values. Those of `small` hold the nodes and then the trial."""
+    form, rows, nodes = form_of(table), as_lanes(work), as_lanes(small)
+    (designs, trials), (_, n, dim) = log_det.shape, x.shape
+    sharing = len(values) // designs
+    for group in range(0, designs * trials, WIDTH):
+        used = min(WIDTH, designs * trials - group)
+        for lane in range(used):
+            design, trial = (group + lane) // trials, (group + lane) % trials
+            own, own_rates = x[min(design, len(x) - 1)], rates[min(design, len(rates) - 1), trial]
+            for axis in range(dim):
+                small[n, axis, lane] = own_rates[axis]
+                for i in range(n):
+                    small[i, axis, lane] = own[i, axis]
+            small[n, dim, lane] = added[min(design, len(added) - 1), min(trial, added.shape[1] - 1)]
+            if designs > 1:
+                for i in range(n):
+                    work[n, i, lane] = values[design, i]
+        if designs == 1:
+            for index in range(sharing):
+                for i in range(n):
+                    rows[n + index, i] = filled(values[index, i])
+
+        _fill_gram(form, nodes, rows, len(rows) - n if slopes.size else 0)
+        for first in range(0, n + sharing, BLOCK):
+            eliminate(rows, first, 0)
+        if slopes.size:
+            _add_up_slopes(form, nodes, rows)
+        for index in range(sharing):
+            rows[n + index, 0] = dot(rows[n + index], rows[n + index], n)
+
+        for lane in range(used):
+            design, trial = (group + lane) // trials, (group + lane) % trials
+            log_det[design, trial] = log_determinant(work, lane)
+            for index in range(sharing):
+                misfit[design + index, trial] = work[n + index, 0, lane]
+            for axis in range(dim if slopes.size else 0):
+                slopes[0, design, trial, axis] = small[n + 1, axis, lane]
+                slopes[1, design, trial, axis] = small[n + 2, axis, lane]
+
+
+@step
+def _fill_gram(form: Form, nodes: Any, rows: Any, copy: int) -> None:
+    """The lower triangle, and the same again from the row `copy` on."""
+    n, dim = rows.shape[1], nodes.shape[1] - 1
+    for i in range(n):
+        for j in range(i):
+            polynomial, exponent = filled(1.0), filled(0.0)
+            for axis in range(dim):
+                s = abs(nodes[i, axis] - nodes[j, axis]) * nodes[n, axis]
+                polynomial, exponent = times_axis(form, s, polynomial, exponent)
+            rows[i, j] = rows[copy + i, j] = damped(polynomial, exponent)
+        rows[i, i] = 1.0 + nodes[n, dim]
+
+
+@step
+def _add_up_slopes(form: Form, nodes: Any, rows: Any) -> None:
+    """−αᵀ ∂K α and tr(K⁻¹ ∂K), with α = K⁻¹y, into the two rows after the trial's."""
+    n, dim, zero = rows.shape[1], nodes.shape[1] - 1, filled(0.0)
+    inverse, gram, zeros = n + 1, len(rows) - n, (zero, zero, zero, zero)
+    # The rows from `inverse` on become L⁻¹eᵢ. Their products are the entries of K⁻¹ and of α.
+    for first in range(0, n, BLOCK):
+        for i in range(first, first + BLOCK):
+            for j in range(first, n):
+                rows[inverse + i, j] = filled(1.0 if i == j else 0.0)
+        eliminate(rows, inverse + first, first)
+        negated = less_products(rows, inverse + first, n, first, n, zeros)
+        for i in range(min(BLOCK, n - first)):
+            nodes[first + i, dim] = -one_of(negated, i)
+    for axis in range(dim):
+        nodes[n + 1, axis] = nodes[n + 2, axis] = zero
+    for first in range(0, n, BLOCK):
+        for j in range(min(first + BLOCK, n) - 1):
+            negated = less_products(rows, inverse + first, inverse + j, first, n, zeros)
+            for i in range(max(first, j + 1), min(first + BLOCK, n)):
+                twice = -2.0 * rows[gram + i, j]  # as the upper triangle is left out
+                of_misfit, of_log_det = twice * nodes[i, dim] * nodes[j, dim], twice * one_of(negated, i - first)
+                for axis in range(dim):
+                    slope = log_slope(form, abs(nodes[i, axis] - nodes[j, axis]) * nodes[n, axis])
+                    nodes[n + 1, axis] = multiply_add(of_misfit, slope, nodes[n + 1, axis])
+                    nodes[n + 2, axis] = multiply_add(of_log_det, slope, nodes[n + 2, axis])

@@ -1,0 +1,78 @@
+"""Stationary kernels of the form p(s) exp(−q(s)), where s = rate · |x − y| / ℓ, and their products."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.numerics.loops.base import contiguous, loop, step
+from bqbench.numerics.loops.lanes import WIDTH, Lanes, damped, filled, load, multiply_add, store
+
+# A product shares one exponential. With more axes that could underflow while the product is not negligible.
+MOST_AXES = 256
+
+Form = tuple[Any, Any, Any]  # a profile's table, as the loops hold it
+
+
+class Profile(NamedTuple):
+    rate: float
+    table: Array  # the coefficients of three cubics, from the constant term up: p, q / s and q′p − p′
+
+    @classmethod
+    def of(cls, rate: float, p: tuple[float, ...], power: int) -> "Profile":
+        """With q(s) = s to the `power`, which is 1 or 2."""
+        table = np.zeros((3, 4))
+        table[0, : len(p)], table[1, power - 1] = p, 1
+        table[2, power - 1 : power - 1 + len(p)] = power * np.array(p)
+        table[2, : len(p) - 1] -= np.arange(1, len(p)) * p[1:]
+        return cls(rate, table)
+
+    def __call__(self, r: Array) -> Array:
+        """The kernel at distances in length-scales."""
+        return self._elementwise(r, False)
+
+    def log_slope(self, r: Array) -> Array:
+        """∂ log k / ∂ log ℓ there."""
+        return self._elementwise(r, True)
+
+    def _elementwise(self, r: Array, of_slope: bool) -> Array:
+        result = np.empty(np.shape(r))
+        _elementwise(self.table, float(self.rate), contiguous(r)[0].reshape(-1), of_slope, result.reshape(-1))
+        return result
+
+
+@step
+def form_of(table: Array) -> Form:
+    p, q, slope = table[0], table[1], table[2]
+    return (p[0], p[1], p[2], p[3]), (q[0], q[1]), (slope[0], slope[1], slope[2], slope[3])
+
+
+@step
+def cubic(coefficients: Any, s: Lanes) -> Lanes:
+    constant, linear, square, cube = coefficients
+    return multiply_add(multiply_add(multiply_add(cube, s, square), s, linear), s, constant)
+
+
+@step
+def times_axis(form: Form, s: Lanes, polynomial: Lanes, exponent: Lanes) -> tuple[Lanes, Lanes]:
+    """A product's two parts, with the factor for one more axis. `damped` makes its value from them."""
+    linear, square = form[1]
+    return polynomial * cubic(form[0], s), multiply_add(multiply_add(square, s, linear), s, exponent)
+
+
+@step
+def value(form: Form, s: Lanes) -> Lanes:
+    return damped(*times_axis(form, s, filled(1.0), filled(0.0)))
+
+
+@step
+def log_slope(form: Form, s: Lanes) -> Lanes:
+    return s * cubic(form[2], s) / cubic(form[0], s)
+
+
+@loop
+def _elementwise(table: Array, rate: float, r: Array, of_slope: int, result: Array) -> None:
+    form = form_of(table)
+    for start in range(0, len(r), WIDTH):
+        s = rate * load(r, start)
+        store(result, start, log_slope(form, s) if of_slope else value(form, s))
