@@ -7,9 +7,9 @@ from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from bqbench.core.arrays import Array
+from bqbench.methods.peers.base import Function
 
 T = TypeVar("T")
-Function = Callable[[Array], Array]  # from points (n, d) to values (n,)
 
 
 class _AbandonedError(Exception):
