@@ -7,7 +7,7 @@ from scipy.integrate import quad
 import bqbench as bq
 from bqbench.families.evidence import ModelEvidence
 from bqbench.families.peaks import PeakedLikelihood
-from bqbench.gp.warps import wsabi
+from bqbench.gp.warps.integration import wsabi
 from bqbench.kernels.stationary import Matern32, SquareExponential
 
 NORMAL = bq.Gaussian(0, 1)

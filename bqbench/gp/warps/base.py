@@ -9,12 +9,12 @@ from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import InputError
 from bqbench.core.registry import Part, Registry
 from bqbench.core.sites import Sites
-from bqbench.gp.posterior import Posterior
 from bqbench.kernels.trends import Polynomials
 from bqbench.measures.base import Measure
 
 if TYPE_CHECKING:
     from bqbench.gp.options import Inference, Model
+    from bqbench.gp.posterior import Posterior
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Warp(Part):
         """Values that the warp cannot reach are refused."""
         raise NotImplementedError
 
-    def of_f(self, posterior: Posterior, latent: Latent, wanted: Mask) -> PosteriorOfF:
+    def of_f(self, posterior: "Posterior", latent: Latent, wanted: Mask) -> PosteriorOfF:
         """From the posterior of g. The integral's moments may be left at 0 where they are not `wanted`."""
         raise NotImplementedError
 
@@ -91,5 +91,5 @@ class Identity(Warp):
         log_size = log_unit + np.log(np.where(size > 0, size, 1))
         return Latent(values, g, unit, unit, log_unit, log_size, offset=np.zeros((len(values), 1)))
 
-    def of_f(self, posterior: Posterior, latent: Latent, wanted: Mask) -> PosteriorOfF:
+    def of_f(self, posterior: "Posterior", latent: Latent, wanted: Mask) -> PosteriorOfF:
         return posterior

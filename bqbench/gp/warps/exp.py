@@ -9,7 +9,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
 from bqbench.core.values import refuse_where
 from bqbench.gp.warps.base import WARPS, Latent
-from bqbench.gp.warps.moments import Marginal, NonlinearWarp
+from bqbench.gp.warps.nonlinear import Marginal, NonlinearWarp
 from bqbench.kernels.trends import Polynomials
 from bqbench.measures.base import Measure
 

@@ -1,16 +1,18 @@
 """The square warp, for integrands that are not negative."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.values import refuse_where
-from bqbench.gp.posterior import Posterior
 from bqbench.gp.warps.base import WARPS, Identity, Latent
-from bqbench.gp.warps.moments import ClosedForm, Marginal, NonlinearWarp
-from bqbench.gp.warps.wsabi import SquareMoments
+from bqbench.gp.warps.nonlinear import ClosedForm, Marginal, NonlinearWarp
 from bqbench.measures.base import Measure
+
+if TYPE_CHECKING:
+    from bqbench.gp.posterior import Posterior
 
 OFFSET_SHARE = 0.8  # of the smallest value, as in WSABI
 
@@ -40,5 +42,7 @@ class Square(NonlinearWarp):
     def covariance(self, offset: Array, first: Marginal, second: Marginal, between: Array) -> Array:
         return between * (first.mean * second.mean + self._matched * between / 2)
 
-    def closed_form(self, posterior: Posterior) -> ClosedForm | None:
+    def closed_form(self, posterior: "Posterior") -> ClosedForm | None:
+        from bqbench.gp.warps.integration.wsabi import SquareMoments
+
         return SquareMoments.of(posterior, self._matched)

@@ -2,21 +2,18 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from bqbench.core.arrays import Array, Mask
-from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.gp.posterior import Functionals, Posterior
-from bqbench.gp.warps.base import Latent, PosteriorOfF, Warp
-from bqbench.gp.warps.peaks import unresolved_peak
-from bqbench.gp.warps.rules import finer_rules, narrow_peak
+from bqbench.gp.warps.base import Latent
+from bqbench.gp.warps.integration.peaks import unresolved_peak
+from bqbench.gp.warps.integration.rules import finer_rules, narrow_peak
+from bqbench.gp.warps.nonlinear import Marginal, NonlinearWarp
 from bqbench.numerics.gaussian_mixture import GaussianMixture
-
-if TYPE_CHECKING:
-    from bqbench.gp.options import Inference, Model
 
 MEAN_ACCURACY = 0.01  # in standard deviations
 VARIANCE_ACCURACY = 0.1  # relative
@@ -25,51 +22,6 @@ RULE_RESOLUTION = 1e-11  # relative; about the Gaussian mass that the rules leav
 _VARIANCE_SIZES = (2**8, 2**10, 2**12)
 _MEAN_SIZES = (2**8, 2**10, 2**12, 2**14, 2**16, 2**18)
 _ENTRIES_AT_ONCE = 2**20
-
-
-class Marginal(NamedTuple):
-    """Of g at some points."""
-
-    mean: Array
-    variance: Array
-
-
-class ClosedForm(Protocol):
-    """The integral's moments, each with a bound on its rounding error."""
-
-    def mean(self, offset: float) -> tuple[float, float]: ...
-
-    def variance(self) -> tuple[float, float]: ...
-
-
-class NonlinearWarp(Warp):
-    """A subclass gives f's moments at points, and the integral's are the integrals of those."""
-
-    negligible_weight = 1e-6  # each member is dear to integrate
-
-    def mean(self, offset: Array, g: Marginal) -> Array:
-        """E[f]."""
-        raise NotImplementedError
-
-    def covariance(self, offset: Array, first: Marginal, second: Marginal, between: Array) -> Array:
-        """Cov[f, f′], where g and g′ have the covariance `between`."""
-        raise NotImplementedError
-
-    def closed_form(self, posterior: Posterior) -> ClosedForm | None:
-        return None
-
-    def check_model(self, model: "Model") -> None:
-        if model.transform:
-            raise InputError("a warp cannot follow a periodising transform, which adds zeros to f")
-
-    def check_inference(self, inference: "Inference") -> None:
-        if inference.noise:
-            raise UnavailableError("noise is added to f, but a warped model observes g without error")
-        if inference.fit == "marginal":
-            raise UnavailableError("a warp's moments need a Gaussian g, and fit: marginal makes it a t")
-
-    def of_f(self, posterior: Posterior, latent: Latent, wanted: Mask) -> PosteriorOfF:
-        return WarpedPosterior(posterior, self, latent, wanted)
 
 
 class Moments(NamedTuple):
