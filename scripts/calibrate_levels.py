@@ -14,8 +14,8 @@ import numpy as np
 from related_trials import geometric_mean
 
 import bqbench as bq
-from bqbench.designs.grids import tensor_product
 from bqbench.families.genz import CornerPeak, GaussianPeak, Oscillatory, ProductPeak
+from bqbench.families.sources import analytic_integral
 
 COUNT = 20
 BUMP_WIDTHS = {1: 0.02, 2: 0.06, 3: 0.12}
@@ -32,9 +32,8 @@ def oscillator(dim, index):
             u, v = u + step * v, v + step * ((0.2 + damping) * (1 - u * u) * v - u)
         return 3 + u
 
-    roots, weights = np.polynomial.legendre.leggauss(24)
-    nodes, products = (tensor_product([each] * dim) for each in ((roots + 1) / 2, weights / 2))
-    return [partial(level, steps) for steps in (60, 300, 1500)], products.prod(axis=1) @ level(1500, nodes)
+    levels = [partial(level, steps) for steps in (60, 300, 1500)]
+    return levels, analytic_integral(levels[-1], dim)
 
 
 def front(dim, index):

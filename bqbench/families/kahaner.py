@@ -21,7 +21,7 @@ class Integral(NamedTuple):
     f: Callable[[Array], Array]
     lower: float
     upper: float
-    value: float
+    value: float | None  # None for the spikes, whose areas are computed when needed
 
 
 class Spike(NamedTuple):
@@ -71,7 +71,7 @@ INTEGRALS = (
     Integral(_nested_waves, 0, pi, 0.83867634269442961454),
     Integral(log, 0, 1, -1),
     Integral(lambda x: 1 / (x**2 + 1.005), -1, 1, 2 * np.arctan(1 / sqrt(1.005)) / sqrt(1.005)),
-    Integral(lambda x: np.sum([spike(x) for spike in SPIKES], axis=0), 0, 1, sum(s.area for s in SPIKES)),
+    Integral(lambda x: np.sum([spike(x) for spike in SPIKES], axis=0), 0, 1, None),
 )
 
 
@@ -87,7 +87,8 @@ class Kahaner(Battery, Spiked):
             return (upper - lower) * f(lower + (upper - lower) * x[:, 0])
 
     def integral(self, parameters: int) -> float:
-        return float(INTEGRALS[parameters].value)
+        value = INTEGRALS[parameters].value
+        return float(sum(spike.area for spike in SPIKES) if value is None else value)
 
     def spike(self, parameters: int, x: Array) -> Array | None:
         return SPIKES[-1](x[:, 0]) if parameters == self.size - 1 else None

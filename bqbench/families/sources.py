@@ -1,6 +1,8 @@
 """Integrands that come with cheaper approximations, or with relatives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +18,13 @@ from bqbench.measures.box import Box
 
 STEPS_PER_COST = 16
 WAVES = 20
+
+
+def analytic_integral(f: Callable[[Array], Array], dim: int) -> float:
+    """Over the unit cube, for an f so smooth that Gauss's rule has every digit."""
+    roots, weights = np.polynomial.legendre.leggauss(24)
+    nodes, products = (tensor_product([each] * dim) for each in ((roots + 1) / 2, weights / 2))
+    return float(products.prod(axis=1) @ f(nodes))
 
 
 class Swing(NamedTuple):
@@ -61,10 +70,8 @@ class Pendulum(Sourced):
         return height + np.exp(-np.vecdot(offsets, offsets) / (2 * 0.05**2))
 
     def integral(self, parameters: Swing) -> float:
-        """Of the finest level. It is analytic, so Gauss's rule has every digit."""
-        roots, weights = np.polynomial.legendre.leggauss(24)
-        nodes, products = (tensor_product([each] * self.dim) for each in ((roots + 1) / 2, weights / 2))
-        return float(products.prod(axis=1) @ self.evaluate(parameters, nodes))
+        """Of the finest level."""
+        return analytic_integral(partial(self.evaluate, parameters), self.dim)
 
     def _solved(self, parameters: Swing, steps: int, x: Array) -> Array:
         """By the semi-implicit Euler method, which is of first order."""
