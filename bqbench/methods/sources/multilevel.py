@@ -76,10 +76,13 @@ class MultilevelRun(PilotedRun):
 
     def work(self) -> Asking[None]:
         pilot = yield from self.pilot()
-        self.terms = yield from self._best_chain(pilot, Search(pilot[:0], 0.0, 0.0))
+        singles = []
+        for level in range(self.last + 1):
+            singles.append((yield from self._integrated((level,), 0.0, pilot, len(pilot))))
+        self.terms = yield from self._best_chain(singles, pilot, Search(pilot[:0], 0.0, 0.0))
         if len(self.terms) > 1:
             found = yield from self.spot_check(self.terms[-1].levels[0])
-            self.terms = yield from self._best_chain(pilot, found.scaled(self.terms[-1].weight))
+            self.terms = yield from self._best_chain(singles, pilot, found.scaled(self.terms[-1].weight))
         if len(self.terms) == 1:
             run = yield from self.without_the_others()
             self.terms = [Term((self.last,), 0.0, self.evaluations(self.last)[0], run, run.belief())]
@@ -118,11 +121,14 @@ class MultilevelRun(PilotedRun):
         weighted = [(term.weight, each) for term in self.terms if (each := term.run.predictor())]
         return partial(_summed, weighted) if len(weighted) == len(self.terms) else None
 
-    def _best_chain(self, pilot: Array, found: Search) -> Asking[list[Term]]:
-        """The terms that sum to the finest level. A level that does not help is passed over."""
+    def _best_chain(self, singles: list[Term], pilot: Array, found: Search) -> Asking[list[Term]]:
+        """The terms that sum to the finest level. A level that does not help is passed over.
+
+        The `singles` are the levels by themselves, on the pilot's nodes.
+        """
         best: list[list[Term]] = []  # for each level
-        for level in range(self.last + 1):
-            chains = [[(yield from self._integrated((level,), 0.0, pilot, len(pilot)))]]
+        for level, single in enumerate(singles):
+            chains = [[single]]
             for below in range(level):
                 if slope := (yield from self.slope(level, below, pilot, found.suspects)):
                     difference = yield from self._difference((level, below), slope, pilot, found)
@@ -130,7 +136,7 @@ class MultilevelRun(PilotedRun):
                         [difference, *(replace(each, weight=slope * each.weight) for each in best[below])]
                     )
             best.append(min(chains, key=self._promised_error))
-        alone = chains[0]
+        alone = singles[-1:]
         return best[-1] if PROMISE * self._promised_error(best[-1]) < self._promised_error(alone) else alone
 
     def _difference(self, levels: tuple[int, int], slope: float, pilot: Array, found: Search) -> Asking[Term]:
