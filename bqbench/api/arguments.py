@@ -22,6 +22,10 @@ from bqbench.methods.stopping import Budget, Counts, Tolerance
 Entry = str | Mapping[str, Any] | Part
 
 
+def given(**arguments: Any) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if value is not None}
+
+
 def read_measure(bounds: ArrayLike | None, measure: Any) -> Measure:
     if (bounds is None) == (measure is None):
         raise InputError("give either bounds, for ∫ f dx, or a measure, for ∫ f dP")
@@ -67,12 +71,12 @@ def read_method(entry: Entry, points: ArrayLike | None) -> Method:
 
 
 def read_model(
-    kernel: Entry, dim: int, log_values: bool, has_gradient: bool = False, **options: Any
+    kernel: Entry | None, dim: int, log_values: bool, has_gradient: bool = False, **options: Any
 ) -> tuple[Model, Inference]:
-    """`options` are those of a config's inference entry; None leaves one to its default."""
+    """`options` are those of a config's inference entry. None leaves one, or the kernel, to its default."""
     faults = Faults()
     with faults.at("kernel"):
-        model = build_model(kernel, ["label"])
+        model = build_model("auto" if kernel is None else kernel, ["label"])
         model.check_dimension(dim)
         if model.gradient and not has_gradient:
             raise InputError(
@@ -80,7 +84,7 @@ def read_model(
             )
         model = replace(model, gradient=True) if has_gradient else model
     with faults.at():
-        inference = construct(Inference, {key: value for key, value in options.items() if value is not None})
+        inference = construct(Inference, given(**options))
     faults.raise_any()
     if log_values and not model.warping.takes_logs:
         raise InputError("log_values needs a kernel with warp: exp")

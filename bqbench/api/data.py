@@ -2,17 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from heapq import heapify, heappop, heappush
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.api.arguments import Entry, read_measure
-from bqbench.api.data_integral import DataIntegral, Fit, Fitted, Integrals, fitted_of
+from bqbench.api.arguments import Entry, given, read_measure
+from bqbench.api.data_integral import DataIntegral, Fit, Fitted, Integrals
 from bqbench.api.entries import construct
 from bqbench.api.measurements import Column, Measurements, read_measurements
-from bqbench.api.problem import given
 from bqbench.api.process_fit import ProcessFit, distinct, fit_any_way, fit_process
 from bqbench.api.related_data import coupled_columns, under_samples
 from bqbench.core.arrays import Array
@@ -23,8 +21,6 @@ from bqbench.gp.boxes import has_parts
 from bqbench.gp.options import Inference
 from bqbench.measures.base import Measure
 from bqbench.measures.box import Box
-from bqbench.methods.acquisitions import IntegralVarianceReduction, UncertaintySampling
-from bqbench.methods.active import next_nodes
 
 FEWEST_TO_JUDGE = 4  # nodes
 
@@ -124,7 +120,7 @@ def fit_columns(
     **inference: Any,
 ) -> list[DataIntegral]:
     """`inference` has the options of a config's entry of that name, and None leaves one to its default."""
-    domain, inference = _domain(data, bounds, measure), {k: v for k, v in inference.items() if v is not None}
+    domain, inference = _domain(data, bounds, measure), given(**inference)
     noise = construct(Inference, inference).noise
     if noise is not None and any(column.errors is not None for column in data.columns):
         raise InputError("give either y_error, which holds standard errors, or noise, which is a variance")
@@ -133,39 +129,16 @@ def fit_columns(
     fits = (
         _by_default(data, column, domain, noise)
         if is_default
-        else _by_one_process(
-            data, column, domain, "auto" if kernel is None else kernel, log_values, inference
-        )
+        else _by_one_process(data, column, domain, kernel, log_values, inference)
         for column in data.columns
     )
     return [each.integral(domain.limits) for each in fits]
 
 
-def suggestions(result: DataIntegral, count: int) -> Array:
-    """The nodes (count, d) at which more values would help most."""
-    fit = fitted_of(result).fit
-    if not count:
-        return result.nodes[:0]
-    if isinstance(fit, ProcessFit):
-        acquisition = IntegralVarianceReduction() if fit.fitted.warp.is_linear else UncertaintySampling()
-        return fit.fitted.measure.place(next_nodes(fit.fitted, acquisition, count, [0])[0])
-    assert result.bounds is not None
-    edges = np.union1d(result.bounds[0], result.nodes.clip(*result.bounds[0]))
-    doubts = np.diff(edges) * fit.predict((edges[1:, None] + edges[:-1, None]) / 2)[1]
-    gaps, chosen = list(zip(-doubts, edges, edges[1:], strict=False)), []
-    heapify(gaps)
-    for _ in range(count):  # halve the least certain gap, which leaves each half with a fraction of its doubt
-        doubt, lower, upper = heappop(gaps)
-        chosen.append(middle := lower / 2 + upper / 2)
-        heappush(gaps, (doubt / 4, lower, middle))
-        heappush(gaps, (doubt / 4, middle, upper))
-    return np.array(chosen)[:, None]
-
-
 def _domain(data: Measurements, bounds: ArrayLike | None, measure: Any) -> Measure:
     dim = data.columns[0].x.shape[1]
     if bounds is None and measure is None:
-        bounds = _range_of(np.vstack([column.x for column in data.columns]))
+        bounds = range_of_nodes(data)
         if flat := [name for name, (a, b) in zip(data.node_names, bounds, strict=True) if a == b]:
             raise InputError(f"all the nodes have the same {flat[0]}, so they have no range; give bounds")
     elif bounds is not None and data.clock:
@@ -214,7 +187,7 @@ def _by_one_process(
     data: Measurements,
     column: Column,
     domain: Measure,
-    kernel: Entry,
+    kernel: Entry | None,
     in_logs: bool,
     inference: dict[str, Any],
 ) -> Fitted:
@@ -234,6 +207,11 @@ def _holding(nodes: Array, domain: Measure) -> tuple[Measure, float]:
     ):
         return domain, 1.0
     return Box(hull), domain.mass / domain.widths.prod()
+
+
+def range_of_nodes(data: Measurements) -> Array:
+    """A pair of limits for each dimension, around the nodes of all the columns."""
+    return _range_of(np.vstack([column.x for column in data.columns]))
 
 
 def _range_of(points: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.api.integral import Integral, summarise
+from bqbench.api.integral import Integral, summarise, title_of
 from bqbench.api.measurements import Column, Measurements
 from bqbench.api.surface import NO_MODEL, Surface, if_it_pickles
 from bqbench.api.vector_integral import VectorIntegral, stacked
@@ -172,9 +172,9 @@ def data_figure(results: Sequence[DataIntegral], in_pyplot: bool = False) -> "Fi
         column, data = fitted_of(result).column, fitted_of(result).data
         limits = None if result.bounds is None else tuple(result.bounds[0])
         curve = result._model().curve(result.nodes, result.values, also_at=limits or ())
-        (lower, upper), units = result.interval(0.95), [column.unit, data.node_units[0]]
+        units = [column.unit, data.node_units[0]]
         unit = " · ".join(units) if all(units) and limits and fitted_of(result).density == 1 else ""
-        title = f"Integral {result.mean:.6g} ± {(upper - lower) / 2:.2g} {unit}".strip() + " (95%)"
+        title = title_of(result, unit)
         areas.append(Area(curve, limits, _label(column.name, column.unit), title, result.message))
     axis = _label(data.node_names[0], data.clock.description if data.clock else data.node_units[0])
     return area_figure(areas, axis, in_pyplot)

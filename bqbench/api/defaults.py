@@ -22,6 +22,11 @@ def default_for_levels(measure: Measure, allowance: Allowance) -> str:
     return "multi_source" if suits_one_model else "multilevel"
 
 
+def default_inference(measure: Measure) -> dict[str, Any]:
+    """Where `adaptive` cannot serve, the options of the one Gaussian process that takes its place."""
+    return {"fit": "jackknife"} if measure.form == "sphere" else {}
+
+
 def default_sampler(process: Process, is_fixed: bool) -> dict[str, Any]:
     """With a fixed budget on a line, Gauss's nodes; otherwise nodes that can be added to."""
     model, measure, scattered = process.model, process.measure, {"name": "sobol", "scramble": True}

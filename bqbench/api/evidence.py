@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.api.arguments import Domain, Entry, Spending, read_measure
+from bqbench.api.arguments import Domain, Entry, Spending, given, read_measure
 from bqbench.api.entries import build, construct, convert, read_fields
 from bqbench.api.evaluations import Evaluations
 from bqbench.api.evidence_result import Evidence, evidence_of
 from bqbench.api.integrand import Integrand, as_tuple, read_workers
 from bqbench.api.integrate import solve
-from bqbench.api.problem import Problem, given
+from bqbench.api.problem import Problem
 from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Count, Positive, Seed
@@ -114,8 +114,6 @@ class _Spending:
     def __post_init__(self) -> None:
         if self.n is None and self.tol is None:
             raise InputError("give the number of evaluations n, such as 50(d + 2), or a tolerance tol")
-        if self.n is not None and (self.tol, self.max_n) != (None, None):
-            raise InputError("n fixes the budget; with a tolerance, limit it by max_n instead")
 
     @property
     def for_the_integral(self) -> Spending:

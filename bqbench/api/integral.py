@@ -1,7 +1,7 @@
 """The result of an integration."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -73,7 +73,7 @@ class Integral:
 
     def plot(self) -> "Figure":
         """Draw the nodes and the posterior over f, in one dimension, as a Matplotlib figure."""
-        return figure_of(self, ["x", "f(x)"], in_pyplot=True)
+        return figure_of(self, in_pyplot=True)
 
     @cached_property
     def _belief(self) -> Belief:
@@ -131,17 +131,16 @@ def with_remark(result: Integral, remark: str, is_unfinished: bool = False) -> I
     return changed
 
 
-def figure_of(result: Integral, names: Sequence[str], in_pyplot: bool = False) -> "Figure":
-    """`names` are those of the axes."""
+def figure_of(result: Integral, in_pyplot: bool = False) -> "Figure":
     title, curve = title_of(result), result._model().curve(*result._drawn())
     return posterior_figure(
-        curve, names, f"{title}: {result.message}" if result.message else title, in_pyplot
+        curve, ["x", "f(x)"], f"{title}: {result.message}" if result.message else title, in_pyplot
     )
 
 
-def title_of(result: Integral) -> str:
+def title_of(result: Integral, unit: str = "") -> str:
     lower, upper = result.interval(0.95)
-    return f"Integral {result.mean:.6g} ± {(upper.real - lower.real) / 2:.2g} (95%)"
+    return f"Integral {result.mean:.6g} ± {(upper.real - lower.real) / 2:.2g} {unit}".strip() + " (95%)"
 
 
 def _times(value: Any, unit: float) -> Any:

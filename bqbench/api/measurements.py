@@ -1,43 +1,20 @@
 """Nodes and values as a user brings them, turned into plain numbers."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from bqbench.api.tables.arrays import Vector, require_same_order, vectors_of
 from bqbench.api.tables.listing import counted, listed
 from bqbench.api.times.axis import TimeAxis, lay_out
-from bqbench.api.times.base import DateOrderError, Kind, read_time_unit
+from bqbench.api.times.base import DateOrderError, read_time_unit
 from bqbench.api.times.objects import holds_times, read_times, require_one_axis
 from bqbench.core.arrays import Array, Indices, Mask
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.values import UndefinedError, node_name
 
 _HOW_TO_MASK = "to leave such entries out, mask them, as numpy.ma.masked_invalid does"
-
-
-class Clock(Protocol):
-    """The nodes were dates, times or durations, and have become numbers of `unit`."""
-
-    @property
-    def unit(self) -> str: ...
-
-    @property
-    def kind(self) -> Kind: ...
-
-    @property
-    def description(self) -> str:
-        """The unit and the origin, as in "h since 2024-03-01"."""
-
-    def numbers(self, given: Any, what: str) -> Array:
-        """Bounds or points in the same shape, from times of the nodes' kind or from numbers of `unit`."""
-
-    def times(self, numbers: Array) -> Any:
-        """The way back."""
-
-    def labels(self, numbers: Array) -> list[str]:
-        """The way back, as text."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +36,7 @@ class Measurements:
     columns: tuple[Column, ...]
     node_names: tuple[str, ...]
     node_units: tuple[str, ...]
-    clock: Clock | None = None
+    clock: TimeAxis | None = None  # if the nodes were dates, times or durations
     nodes: Array = field(default_factory=lambda: np.empty((0, 0)))  # of all the rows, if they came as arrays
 
 

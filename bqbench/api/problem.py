@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.api.arguments import Domain, Entry, Spending, read_domain, read_method, read_model
-from bqbench.api.defaults import default_sampler
+from bqbench.api.arguments import Domain, Entry, Spending, given, read_domain, read_method, read_model
+from bqbench.api.defaults import default_inference, default_sampler
 from bqbench.api.entries import build, construct, convert
 from bqbench.api.integral import Integral, summarise
 from bqbench.api.surface import Surface
@@ -112,24 +112,17 @@ def read_problem(
     with faults.at("seed"):
         seed = convert(seed, Seed)
     logs_select = (log_values and method is None) or None
-    named = list(
-        given(
-            kernel=kernel, sampler=sampler, log_values=logs_select, gradient=has_gradient or None, **inference
-        )
+    for_a_process = given(
+        kernel=kernel, sampler=sampler, log_values=logs_select, gradient=has_gradient or None, **inference
     )
-    if domain.measure.form == "sphere" and not (named or given(method=method, points=points)):
-        named, inference = ["measure"], {"fit": "jackknife"}  # adaptive needs a box or a Gaussian
-    if named:
-        for key in given(method=method, points=points):
-            faults.add((key,), f"does not go with `{named[0]}`, which selects one Gaussian process instead")
+    for_a_method = given(method=method, points=points)
+    if not (for_a_process or for_a_method):
+        for_a_process = inference = default_inference(domain.measure)
+    if selector := next(iter(for_a_process), None):
+        for key in for_a_method:
+            faults.add((key,), f"does not go with `{selector}`, which selects one Gaussian process instead")
         with faults.at():
-            options = read_model(
-                "auto" if kernel is None else kernel,
-                domain.measure.dim,
-                log_values,
-                has_gradient,
-                **inference,
-            )
+            options = read_model(kernel, domain.measure.dim, log_values, has_gradient, **inference)
             chosen = _composed(domain.measure, *options, sampler, is_fixed=n is not None)
     else:
         with faults.at("method"):
@@ -150,7 +143,3 @@ def _composed(
         chooser = build(SAMPLERS, sampler, ["label"])
     faults.raise_any()
     return Composed(model, chooser, inference, Native())
-
-
-def given(**arguments: Any) -> dict[str, Any]:
-    return {key: value for key, value in arguments.items() if value is not None}

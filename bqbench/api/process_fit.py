@@ -78,7 +78,9 @@ class ProcessFit:
         return [rows[start : start + step] for start in range(0, len(rows), step)]
 
 
-def fit_process(column: Column, measure: Measure, kernel: Entry, in_logs: bool, **options: Any) -> ProcessFit:
+def fit_process(
+    column: Column, measure: Measure, kernel: Entry | None, in_logs: bool, **options: Any
+) -> ProcessFit:
     """Without noise, the nodes must be distinct."""
     shares = None
     if column.errors is not None:

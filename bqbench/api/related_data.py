@@ -56,7 +56,7 @@ def coupled_columns(data: Measurements, measure: Measure, kernel: Entry | None) 
 
     if len(data.columns) < 2:
         raise InputError("coupled needs y with a column for each of several outputs; mask what is not known")
-    model, _ = read_model("auto" if kernel is None else kernel, measure.dim, False)
+    model, _ = read_model(kernel, measure.dim, False)
     model = replace(model, periodise=model.periodise or "none")
     check_coupling(model, measure, len(data.columns))
     columns = list(map(distinct, data.columns))

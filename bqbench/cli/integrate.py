@@ -42,7 +42,7 @@ def integrate(
     decimal: Annotated[Text, Option(help="The decimal mark, where the file leaves it open.")] = None,
     kernel: Annotated[Text, Option(help="A kernel's name, or an entry as in a config.")] = None,
     noise: Annotated[Text, Option(help="The variance of the values' errors, or `fit`.")] = None,
-    fit: Annotated[Text, Option(help="How to fit: ml, cv or marginal. [default: ml]")] = None,
+    fit: Annotated[Text, Option(help="How to fit: ml, cv, marginal or jackknife. [default: ml]")] = None,
     suggest: Annotated[
         int, Option(min=0, max=MAX_SUGGESTIONS, metavar="K", help="Propose K more nodes.")
     ] = 0,

@@ -23,7 +23,13 @@ class TimeAxis:
         return self.origin.kind
 
     @property
+    def has_labels(self) -> bool:
+        """Whether its `labels` say more than the numbers do."""
+        return self.kind != "durations"
+
+    @property
     def description(self) -> str:
+        """The unit and the origin, as in "h since 2024-03-01"."""
         return self.unit if self.kind == "durations" else f"{self.unit} since {self.labels(np.zeros(1))[0]}"
 
     @property
@@ -35,6 +41,7 @@ class TimeAxis:
         return (whole * 1e9 + rest) / float(NANOSECONDS[self.unit])
 
     def numbers(self, given: Any, what: str) -> Array:
+        """Bounds or points in the same shape, from times of the nodes' kind or from numbers of `unit`."""
         try:
             values = given if hasattr(given, "dtype") and np.ndim(given) else _as_array(given)
             flat = values if values.ndim == 1 else values.reshape(-1)

@@ -24,7 +24,7 @@ def write_cumulative(path: Path, data: Measurements, results: list[DataIntegral]
         raise InputError("--cumulative needs bounds, in one dimension")
     points = np.unique(np.concatenate([bounds[0], *(each.x[:, 0].clip(*bounds[0]) for each in data.columns)]))
     [axis] = data.node_names
-    has_labels = clock is not None and clock.kind != "durations"
+    has_labels = clock is not None and clock.has_labels
     labels = clock.labels(points) if clock and has_labels else []
     header = [axis] * has_labels + [f"{axis} ({clock.description})" if clock else axis]
     for column in data.columns:

@@ -23,7 +23,6 @@ from bqbench.cli.terminal import note
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.program import Program, ProgramError
 
-_NAMES = ["x", "f(x)"]
 _LIMITS = re.compile(r"x\d* from (\S+) to (\S+)", re.IGNORECASE)
 _NORMAL = re.compile(r"x\d* normal with mean (\S+) and variance (\S+)", re.IGNORECASE)
 
@@ -74,7 +73,7 @@ def domain_of_journal(path: Path) -> Domain:
 
 
 def _answer(result: Integral) -> Answer:
-    return Answer([Estimate(_NAMES[-1], result)], partial(figure_of, result, _NAMES))
+    return Answer([Estimate("f(x)", result)], partial(figure_of, result))
 
 
 def _problem(**arguments: Any) -> Problem:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bqbench.api.data import fit_columns, suggestions
+from bqbench.api.data import fit_columns, range_of_nodes
 from bqbench.api.data_integral import DataIntegral, data_figure
 from bqbench.api.measurements import Column, Measurements
+from bqbench.api.suggestions import suggestions
 from bqbench.api.tables.listing import counted
 from bqbench.api.tables.options import TableOptions
 from bqbench.api.tables.table import Table, read_table
@@ -31,10 +32,11 @@ def integrate_table(
     data = table.data
     _note_reading(table)
     arguments = domain.arguments(may_be_times=data.clock is not None)
-    if not domain.pairs:
-        arguments["bounds"] = _common_range(data)
+    # Columns with different gaps get the same bounds. Nodes that have no range are refused by the fit.
+    if not domain.pairs and np.diff(common := range_of_nodes(data)).all():
+        arguments["bounds"] = common
     results = [_fit(table, column, **arguments, **model) for column in data.columns]
-    if data.clock and data.clock.kind != "durations" and results[0].bounds is not None:
+    if data.clock and data.clock.has_labels and results[0].bounds is not None:
         note("Integrated from {} to {}".format(*data.clock.labels(results[0].bounds[0])))
     estimates = [
         Estimate(column.name, result, _own_facts(table, column, result))
@@ -57,12 +59,6 @@ def _note_reading(table: Table) -> None:
     note(f"Read {rows}{sheet}: f is {values}, at {nodes}" + f", with errors {errors}" * bool(errors))
     for remark in table.remarks:
         note(remark)
-
-
-def _common_range(data: Measurements) -> np.ndarray | None:
-    """So that columns with different gaps have the same bounds. None leaves a point to be refused."""
-    nodes = np.vstack([column.x for column in data.columns])
-    return np.column_stack([nodes.min(axis=0), nodes.max(axis=0)]) if np.ptp(nodes, axis=0).all() else None
 
 
 def _fit(table: Table, column: Column, **arguments: Any) -> DataIntegral:
@@ -99,14 +95,14 @@ def _shared_facts(table: Table, result: DataIntegral) -> dict[str, Any]:
         "bounds": None if result.bounds is None else result.bounds.tolist(),
         "node_units": [unit or None for unit in data.node_units],
         "time_unit": result.time_unit,
-        "time_origin": clock.labels(np.zeros(1))[0] if clock and clock.kind != "durations" else None,
+        "time_origin": clock.labels(np.zeros(1))[0] if clock and clock.has_labels else None,
     }
 
 
 def _with_suggestions(answer: Answer, data: Measurements, nodes: np.ndarray) -> Answer:
     facts = answer.facts | {"suggestions": nodes.tolist()}
     shown = [[f"{coordinate:.15g}" for coordinate in node] for node in nodes]
-    if data.clock and data.clock.kind != "durations":
+    if data.clock and data.clock.has_labels:
         facts["suggested_times"] = data.clock.labels(nodes[:, 0])
         shown = [[label] for label in facts["suggested_times"]]
     return replace(answer, facts=facts, next_nodes=[list(data.node_names), *shown])

@@ -1,0 +1,30 @@
+"""Where to measure next."""
+
+from heapq import heapify, heappop, heappush
+
+import numpy as np
+
+from bqbench.api.data_integral import DataIntegral, fitted_of
+from bqbench.api.process_fit import ProcessFit
+from bqbench.core.arrays import Array
+from bqbench.methods.acquisitions import IntegralVarianceReduction, UncertaintySampling
+from bqbench.methods.active import next_nodes
+
+
+def suggestions(result: DataIntegral, count: int) -> Array:
+    """The nodes (count, d) at which more values would help most."""
+    fit = fitted_of(result).fit
+    if isinstance(fit, ProcessFit):
+        acquisition = IntegralVarianceReduction() if fit.fitted.warp.is_linear else UncertaintySampling()
+        return fit.fitted.measure.place(next_nodes(fit.fitted, acquisition, count, [0])[0])
+    assert result.bounds is not None
+    edges = np.union1d(result.bounds[0], result.nodes.clip(*result.bounds[0]))
+    doubts = np.diff(edges) * fit.predict((edges[1:, None] + edges[:-1, None]) / 2)[1]
+    gaps, chosen = list(zip(-doubts, edges, edges[1:], strict=False)), []
+    heapify(gaps)
+    for _ in range(count):  # halve the least certain gap, which leaves each half with a fraction of its doubt
+        doubt, lower, upper = heappop(gaps)
+        chosen.append(middle := lower / 2 + upper / 2)
+        heappush(gaps, (doubt / 4, lower, middle))
+        heappush(gaps, (doubt / 4, middle, upper))
+    return np.array(chosen)[:, None]
