@@ -52,6 +52,8 @@ class TerminalObserver(Observer):
             self._bar.stop()
 
     def _show_new_errors(self, task: Task, rows: Rows) -> None:
+        if {"failed", "skipped"}.isdisjoint(rows["status"]):
+            return
         for at, (status, message) in enumerate(zip(rows["status"], rows["message"], strict=True)):
             if status not in ("failed", "skipped"):
                 continue

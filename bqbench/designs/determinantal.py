@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 from itertools import count
 
 import numpy as np
-from scipy.linalg import eigh
+import scipy
 
 from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import UnavailableError
@@ -44,7 +44,7 @@ class Determinantal(RandomDesign):
         size = min(max(CANDIDATES_PER_NODE * n, FEWEST_CANDIDATES), MOST_CANDIDATES)
         candidates = Sites(Sobol(scramble=True).nodes(size, measure, 0))
         gram = sum(each.matrix(candidates, candidates, each.prior_theta) for each in prior)
-        _, features = eigh(gram, subset_by_index=(size - n, size - 1))
+        _, features = scipy.linalg.eigh(gram, subset_by_index=(size - n, size - 1))
         return np.stack([candidates.x[_drawn_rows(features, np.random.default_rng(seed))] for seed in seeds])
 
     def points(self, n: int, dim: int, seed: int) -> Array:

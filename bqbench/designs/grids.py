@@ -6,7 +6,7 @@ from itertools import count
 from math import comb
 
 import numpy as np
-from scipy.special import roots_hermitenorm, roots_legendre
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
@@ -76,7 +76,7 @@ class Hermite(TensorDesign):
     """The roots of a Hermite polynomial along each axis, for Gaussian measures."""
 
     def axis(self, m: int) -> Array:
-        return roots_hermitenorm(m)[0]
+        return scipy.special.roots_hermitenorm(m)[0]
 
     def check(self, n: int, measure: Measure) -> None:
         if measure.form != "gaussian":
@@ -133,7 +133,7 @@ GAUSSIAN_REACH = 3.0  # standard deviations from the mean to a face of the spars
 @lru_cache(maxsize=256)
 def _legendre_roots(m: int) -> Array:
     """A study asks for the same ones for each kernel and family, and they cost as much as a small fit."""
-    return roots_legendre(m)[0]
+    return scipy.special.roots_legendre(m)[0]
 
 
 def chebyshev(fraction: Array) -> Array:

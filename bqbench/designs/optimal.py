@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
@@ -53,6 +52,8 @@ def log_variance(covariance: Covariance, points: Array) -> tuple[float, Array]:
 
     The variance is the least of k_PP − 2wᵀz + wᵀKw over the weights, so they can be held while a node moves.
     """
+    from scipy.linalg import solve
+
     theta, sites = covariance.prior_theta, Sites(covariance.measure.from_cube(points))
     gram, mean = covariance.matrix(sites, sites, theta), covariance.mean(sites, theta)
     weights = solve(gram + NUGGET * np.eye(len(points)), mean, assume_a="pos")

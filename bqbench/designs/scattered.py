@@ -8,6 +8,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
 from bqbench.designs.base import SAMPLERS, RandomDesign
+from bqbench.designs.sobol_digits import sobol_points
 from bqbench.measures.base import Measure
 
 # The first entries of F. Y. Kuo's "lattice-33002-1024-1048576.9125", as QMCPy distributes it: an
@@ -67,14 +68,7 @@ class Sobol(LowDiscrepancy):
     """The Sobol' sequence; unscrambled, its first node is the lower corner."""
 
     def points(self, n: int, dim: int, seed: int) -> Array:
-        if dim == 1 and not self.scramble:  # again SciPy's nodes without its import
-            index = np.arange(n)
-            return radical_inverse(index ^ index >> 1)[:, None]
-        from scipy.stats import qmc
-
-        return qmc.Sobol(dim, scramble=self.scramble, bits=52, rng=seed).random_base2((n - 1).bit_length())[
-            :n
-        ]
+        return sobol_points(np.arange(n), dim, seed if self.scramble else None)
 
 
 @SAMPLERS.register("halton")
@@ -109,10 +103,10 @@ class Lattice(RandomDesign):
         super().check(n, measure)
 
     def points(self, n: int, dim: int, seed: int) -> Array:
-        unshifted = radical_inverse(np.arange(n))[:, None] * GENERATING_VECTOR[:dim] % 1
+        unshifted = _fraction(_van_der_corput(n)[:, None] * GENERATING_VECTOR[:dim])
         # A shift of few enough bits to add exactly keeps the differences between nodes a lattice.
         shift = (2 * np.random.default_rng(seed).integers(2**49, size=dim) + 1) / 2**50
-        return (unshifted + shift) % 1 if self.shift else unshifted
+        return _fraction(unshifted + shift) if self.shift else unshifted
 
 
 @SAMPLERS.register("fibonacci", "spherical_fibonacci")
@@ -138,9 +132,13 @@ class Fibonacci(RandomDesign):
         return np.column_stack([(steps + 0.5) / n, (start + steps * (np.sqrt(5) - 1) / 2) % 1])
 
 
-def radical_inverse(index: np.ndarray) -> Array:
-    """Each integer's binary digits, mirrored about the point."""
-    mirrored = np.zeros(len(index))
-    for bit in range(int(index.max()).bit_length()):
-        mirrored += (index >> bit & 1) * 0.5 ** (bit + 1)
-    return mirrored
+def _van_der_corput(n: int) -> Array:
+    """The binary digits of 0, 1, 2, …, mirrored about the point."""
+    points = np.zeros(1)
+    while len(points) < n:
+        points = np.concatenate([points, points + 0.5 / len(points)])
+    return points[:n]
+
+
+def _fraction(x: Array) -> Array:
+    return x - np.floor(x)  # five times as fast as x % 1

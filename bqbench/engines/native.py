@@ -50,5 +50,6 @@ class NativeSurrogate:
     def propose(self, count: int, failed: Sites) -> Array:
         assert self._campaign
         self._regression.keep()
-        fitted = self._fitted.expecting(failed) if failed.n else self._fitted
+        fitted = self._fitted.without_negligible()
+        fitted = fitted.expecting(failed) if failed.n else fitted
         return next_nodes(fitted, self._campaign.acquisition, count, self._campaign.seeds)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import numpy as np
+import scipy
 from annotated_types import Ge
-from scipy.special import ndtr, ndtri
 
 from bqbench.core.arrays import Array
 from bqbench.core.registry import Positive
@@ -33,12 +33,12 @@ class Bent(Measure):
         return x
 
     def from_cube(self, points: Array) -> Array:
-        normal = ndtri(points)
+        normal = scipy.special.ndtri(points)
         with np.errstate(invalid="ignore"):  # a face of the cube is at infinity, and is never a node
             return normal + self._shift(normal)
 
     def to_cube(self, standard: Array) -> Array:
-        return ndtr(standard - self._shift(standard))
+        return scipy.special.ndtr(standard - self._shift(standard))
 
     def density(self, standard: Array) -> Array:
         normal = standard - self._shift(standard)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, Protocol
 
 import numpy as np
+import scipy
 from annotated_types import Ge, Le
-from scipy.special import gammaln, logsumexp
 
 from bqbench.core.arrays import Array
 from bqbench.families.base import FAMILIES, Family
@@ -33,7 +33,7 @@ def _log_normal(residuals: Array, variances: Array) -> Array:
 def _log_integral(log_f: Callable[[Array], Array], lower: float, upper: float) -> float:
     """By the trapezoidal rule, which converges geometrically on a smooth peak."""
     t, step = np.linspace(lower, upper, 8001, retstep=True)
-    return float(logsumexp(log_f(t[:, None])) + np.log(step))
+    return float(scipy.special.logsumexp(log_f(t[:, None])) + np.log(step))
 
 
 class Narrow:
@@ -87,7 +87,11 @@ class HeavyTailed(Narrow):
     def log(self, x: Array) -> Array:
         dof, dim = self.dof, len(self.widths)
         squared = (((x @ self.axes - self.centre) / self.widths) ** 2).sum(axis=1)
-        constant = gammaln((dof + dim) / 2) - gammaln(dof / 2) - dim / 2 * np.log(dof * np.pi)
+        constant = (
+            scipy.special.gammaln((dof + dim) / 2)
+            - scipy.special.gammaln(dof / 2)
+            - dim / 2 * np.log(dof * np.pi)
+        )
         return constant - np.log(self.widths).sum() - (dof + dim) / 2 * np.log1p(squared / dof)
 
     def log_evidence(self) -> float:
@@ -95,7 +99,9 @@ class HeavyTailed(Narrow):
         half = self.dof / 2
 
         def given(log_precision: Array) -> Array:
-            gamma = half * (np.log(half) + log_precision - np.exp(log_precision)) - gammaln(half)
+            gamma = half * (np.log(half) + log_precision - np.exp(log_precision)) - scipy.special.gammaln(
+                half
+            )
             return gamma[:, 0] + _log_normal(self.centre, 1 + self.widths**2 * np.exp(-log_precision))
 
         return _log_integral(given, -30, 5)
@@ -115,10 +121,12 @@ class TwoModes:
         self.log_shares = np.log([share, 1 - share])
 
     def log(self, x: Array) -> Array:
-        return logsumexp(self.log_shares + np.stack([mode.log(x) for mode in self.modes], axis=1), axis=1)
+        return scipy.special.logsumexp(
+            self.log_shares + np.stack([mode.log(x) for mode in self.modes], axis=1), axis=1
+        )
 
     def log_evidence(self) -> float:
-        return float(logsumexp(self.log_shares + [mode.log_evidence() for mode in self.modes]))
+        return float(scipy.special.logsumexp(self.log_shares + [mode.log_evidence() for mode in self.modes]))
 
 
 class Regression:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+import scipy
 from annotated_types import Ge, Gt, Le
-from scipy.special import erf, exprel
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -56,7 +56,7 @@ class Kink(Featured):
 
     def integral(self, parameters: Feature) -> float:
         c, a = parameters
-        return float(sum(side * exprel(-a * side) for side in (c, 1 - c)))
+        return float(sum(side * scipy.special.exprel(-a * side) for side in (c, 1 - c)))
 
 
 @FAMILIES.register("jump")
@@ -103,7 +103,11 @@ class Peak(Featured, Spiked):
     def integral(self, parameters: Feature) -> float:
         c, w = parameters
         sides = np.array([c, 1 - c]) / w
-        masses = erf(sides / np.sqrt(2)) / 2 if self.shape == "gaussian" else np.arctan(sides) / np.pi
+        masses = (
+            scipy.special.erf(sides / np.sqrt(2)) / 2
+            if self.shape == "gaussian"
+            else np.arctan(sides) / np.pi
+        )
         return float(self.background + masses.sum())
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+import scipy
 from annotated_types import Le
-from scipy.special import i0e, roots_legendre
 
 from bqbench.core.arrays import Array
 from bqbench.core.registry import Count, Positive
@@ -47,10 +47,10 @@ class Illumination(Family):
     def integral(self, parameters: Scene) -> float:
         """A light's mean on a circle of latitude is a Bessel function, which leaves one smooth axis."""
         normal, lights, brightness = parameters
-        roots, weights = roots_legendre(200)
+        roots, weights = scipy.special.roots_legendre(200)
         height, elevation = np.concatenate([roots - 1, roots + 1])[:, None] / 2, lights @ normal
         across = self.sharpness * np.sqrt(1 - height**2) * np.linalg.norm(np.cross(lights, normal), axis=1)
-        circles = i0e(across) * np.exp(across + self.sharpness * (height * elevation - 1))
+        circles = scipy.special.i0e(across) * np.exp(across + self.sharpness * (height * elevation - 1))
         return float(
             np.tile(weights, 2) @ ((AMBIENT + circles @ brightness) * self._reflected(height[:, 0])) / 4
         )

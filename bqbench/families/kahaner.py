@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy import cos, exp, log, pi, sin, sqrt
 from numpy.polynomial import Polynomial
-from scipy.special import exprel
 
 from bqbench.core.arrays import Array
 from bqbench.families.base import FAMILIES, Battery, Spiked
@@ -62,7 +62,7 @@ INTEGRALS = (
     Integral(lambda x: 2 / (2 + sin(10 * pi * x)), 0, 1, 2 / sqrt(3)),
     Integral(lambda x: 1 / (1 + x), 0, 1, log(2)),
     Integral(lambda x: 1 / (1 + exp(x)), 0, 1, log(2 / (1 + exp(-1)))),
-    Integral(lambda x: 1 / exprel(x), 0, 1, 0.77750463411224827642),
+    Integral(lambda x: 1 / scipy.special.exprel(x), 0, 1, 0.77750463411224827642),
     Integral(lambda x: sin(100 * pi * x) / (pi * x), 0.1, 1, 0.0090986375391668429156),
     Integral(lambda x: sqrt(50) * exp(-50 * pi * x**2), 0, 10, 0.5),
     Integral(lambda x: 25 * exp(-25 * x), 0, 10, 1),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -54,7 +54,11 @@ class StudentBelief(Belief):
     """A Student-t with those moments, or without `dof` a Gaussian."""
 
     def quantile(self, p: float) -> Array:
-        deviations = ndtri(p) if self.dof is None else stdtrit(self.dof, p) * np.sqrt(1 - 2 / self.dof)
+        deviations = (
+            scipy.special.ndtri(p)
+            if self.dof is None
+            else scipy.special.stdtrit(self.dof, p) * np.sqrt(1 - 2 / self.dof)
+        )
         with np.errstate(invalid="ignore"):
             # The stock numerics can give a negative variance. It claims certainty, and is stored as it is.
             std = np.where(self.variance < 0, 0, np.sqrt(self.variance))

@@ -15,7 +15,7 @@ from bqbench.gp.solvers.base import Factor, Factorise, Whitener
 from bqbench.gp.solvers.dense import DenseFactor, DifferentiableFactor
 from bqbench.kernels.covariance import Covariance
 from bqbench.kernels.trends import Trend
-from bqbench.numerics.loops.cholesky import LARGEST
+from bqbench.numerics.loops.elimination import LARGEST
 from bqbench.numerics.loops.likelihood import Sums, gaussian_sums
 
 DEFAULT_NUGGET = 1e-12
@@ -194,7 +194,9 @@ class Likelihood:
         profile, x = self.covariance.profile, self.sites.x
         assert profile is not None
         sums, _ = _until_definite(
-            lambda nugget: gaussian_sums(profile, x, self.values, trial.theta, nugget + trial.noise, with_slopes),
+            lambda nugget: gaussian_sums(
+                profile, x, self.values, trial.theta, nugget + trial.noise, with_slopes
+            ),
             np.array([[self.nugget]], dtype=float),
         )
         terms = Terms(sums.misfit, sums.log_det, np.array(self.sites.n, dtype=float))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import compress
 from operator import add
 
 import numpy as np
@@ -33,6 +34,8 @@ class Mixture:
     @cached_property
     def _odds(self) -> Array:
         """Against the likeliest. Where the values give no evidence, as when all are zero, they are even."""
+        if len(self.members) == 1:
+            return np.ones(self.log_evidence.shape)
         best = self.log_evidence.max(axis=1, keepdims=True)
         odds = np.where(np.isnan(best), 1, np.exp(self.log_evidence - best))
         odds[odds < self.warp.negligible_weight] = 0
@@ -68,9 +71,18 @@ class Mixture:
 
     def average(self, quantities: list[Array]) -> Array:
         """The weighted mean of one array for each member, whose first axis is the integrand."""
+        if len(quantities) == 1:
+            return quantities[0]
         return reduce(
             add, (weight * each.T for weight, each in zip(self.weights.T, quantities, strict=True))
         ).T
+
+    def without_negligible(self) -> "Mixture":
+        """Less the members that have no weight for any integrand, which changes no average."""
+        if (counts := self._odds.any(axis=0)).all():
+            return self
+        members = list(compress(self.members, counts))
+        return replace(self, members=members, log_evidence=self.log_evidence[:, counts])
 
     def predict(self, sites: Sites) -> tuple[Array, Array]:
         """The mean and variance of f there."""

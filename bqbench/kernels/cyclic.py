@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import ive
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError, UnavailableError
@@ -98,7 +98,7 @@ class Harmonics(Covariance):
         kappa, omega = self._shape(theta)
         counts = 9 * np.sqrt(kappa) + 16  # each its own, so that no sum depends on the rest of the batch
         terms = (
-            (2 if j else 1) * ive(j, kappa) * (j < counts) * embedding(j * omega)
+            (2 if j else 1) * scipy.special.ive(j, kappa) * (j < counts) * embedding(j * omega)
             for j in range(int(counts.max()) + 1)
         )
         return np.asarray(sum(terms)).prod(axis=-1)

@@ -7,8 +7,8 @@ from functools import cache
 from typing import Annotated
 
 import numpy as np
+import scipy
 from annotated_types import Le
-from scipy.special import k0, k1, kv
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -125,5 +125,11 @@ def _low_order(nu: float, s: Array) -> Array:
     if nu == 0.5:
         return np.exp(-s)
     t = np.clip(s, 1e-100, 800)  # where Kᵥ is finite, and beyond which it has underflowed
-    bessel = k1(t) if nu == 1 else k0(t) + 2 * k1(t) / t if nu == 2 else kv(nu, t)
+    bessel = (
+        scipy.special.k1(t)
+        if nu == 1
+        else scipy.special.k0(t) + 2 * scipy.special.k1(t) / t
+        if nu == 2
+        else scipy.special.kv(nu, t)
+    )
     return np.where(s > 0, 2 ** (1 - nu) / math.gamma(nu) * t**nu * bessel, 1)

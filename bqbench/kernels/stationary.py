@@ -5,7 +5,7 @@ from math import factorial, pi, sqrt
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import erf, gammainc
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -54,7 +54,8 @@ class Stationary(Kernel):
         return self.profile.log_slope(np.abs(x - y) * (1 / lengthscale))
 
     def uniform_mean(self, x: Array, lengthscale: Array) -> Array:
-        return lengthscale * (self.area(x / lengthscale) + self.area((1 - x) / lengthscale))
+        below, above = self.area(np.array([x / lengthscale, (1 - x) / lengthscale]))
+        return lengthscale * (below + above)
 
     def uniform_variance(self, lengthscale: Array) -> Array:
         return 2 * lengthscale * (self.area(1 / lengthscale) - lengthscale * self.moment(1 / lengthscale))
@@ -100,7 +101,8 @@ class Matern(Stationary):
 
     def moment(self, t: Array) -> Array:
         terms = (
-            c * factorial(k + 1) * gammainc(k + 2, self.rate * t) for k, c in enumerate(self.coefficients)
+            c * factorial(k + 1) * scipy.special.gammainc(k + 2, self.rate * t)
+            for k, c in enumerate(self.coefficients)
         )
         return sum(terms, np.zeros(())) / self.rate**2
 
@@ -173,7 +175,7 @@ class SquareExponential(Stationary):
     profile = Profile.of(sqrt(0.5), (1,), power=2)
 
     def area(self, t: Array) -> Array:
-        return sqrt(pi / 2) * erf(t / sqrt(2))
+        return sqrt(pi / 2) * scipy.special.erf(t / sqrt(2))
 
     def moment(self, t: Array) -> Array:
         return -np.expm1(-0.5 * t * t)

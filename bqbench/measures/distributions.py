@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -56,7 +56,7 @@ class Distributions(Gaussian):
         return cls(marginals)
 
     def place(self, standard: Array) -> Array:
-        x, tails = np.empty(standard.shape), ndtr(-np.abs(standard))
+        x, tails = np.empty(standard.shape), scipy.special.ndtr(-np.abs(standard))
         for axis, marginal in enumerate(self._marginals):
             is_upper, tail = standard[..., axis] > 0, tails[..., axis]
             for side, invert in ((~is_upper, marginal.from_lower_tail), (is_upper, marginal.from_upper_tail)):
@@ -68,7 +68,9 @@ class Distributions(Gaussian):
         standard = np.empty(x.shape)
         for axis, marginal in enumerate(self._marginals):
             below, above = marginal.lower_tail(x[..., axis]), marginal.upper_tail(x[..., axis])
-            standard[..., axis] = np.where(below < above, ndtri(below), -ndtri(above))
+            standard[..., axis] = np.where(
+                below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above)
+            )
         # The support's own ends are at infinity, as are points beyond them, which have no weight.
         return np.clip(standard, -_FARTHEST, _FARTHEST)
 

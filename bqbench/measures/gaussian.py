@@ -1,8 +1,8 @@
 """The Gaussian measure."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -76,10 +76,10 @@ class Gaussian(Measure):
         return scaled if self._root is None else np.linalg.solve(self._root, scaled.T).T.astype(float)
 
     def from_cube(self, points: Array) -> Array:
-        return ndtri(points)
+        return scipy.special.ndtri(points)
 
     def to_cube(self, standard: Array) -> Array:
-        return ndtr(standard)
+        return scipy.special.ndtr(standard)
 
     def score(self, standard: Array) -> Array:
         return -standard

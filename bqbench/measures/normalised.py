@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from bqbench.core.arrays import Array, Mask
 from bqbench.measures.base import Measure
@@ -19,12 +19,12 @@ class Normalised:
     def standard(self, z: Array) -> Array:
         """In the measure's own standard coordinates."""
         if self.measure.is_bounded:
-            return self.measure.from_cube(np.clip(ndtr(z), _EDGE, 1 - _EDGE))
+            return self.measure.from_cube(np.clip(scipy.special.ndtr(z), _EDGE, 1 - _EDGE))
         return np.clip(z, -_FARTHEST, _FARTHEST)
 
     def normal(self, standard: Array) -> Array:
         if self.measure.is_bounded:
-            return ndtri(np.clip(self.measure.to_cube(standard), _EDGE, 1 - _EDGE))
+            return scipy.special.ndtri(np.clip(self.measure.to_cube(standard), _EDGE, 1 - _EDGE))
         return standard
 
     def place(self, z: Array) -> Array:

@@ -50,7 +50,8 @@ class Periodised(Box):
     def reaches(self, standard: Array) -> Any:
         if self.base.is_bounded:
             return super().reaches(standard)
-        return (standard % (0.5 if self.transform == "baker" else 1) > 0).all(axis=-1)
+        inside = (standard > 0) & (standard < 1)
+        return (inside & (standard != 0.5) if self.transform == "baker" else inside).all(axis=-1)
 
     def check_noise(self) -> None:
         raise UnavailableError("a periodising transform would give each node another noise")

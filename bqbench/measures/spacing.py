@@ -49,4 +49,5 @@ def typical_spacing(nodes: Array) -> Array:
         ordered[..., 1:], ordered[..., :-1], out=gaps[..., 1:-1], where=ordered[..., 1:] > ordered[..., :-1]
     )
     nearest = np.sort(np.minimum(gaps[..., :-1], gaps[..., 1:]), axis=-1)
-    return np.take_along_axis(nearest, np.isfinite(nearest).sum(axis=-1, keepdims=True) // 2, axis=-1)[..., 0]
+    by_row = nearest.reshape(-1, nearest.shape[-1])
+    return by_row[np.arange(len(by_row)), np.isfinite(by_row).sum(axis=-1) // 2].reshape(nearest.shape[:-1])

@@ -130,4 +130,5 @@ METHODS = Registry("method", Method, ["bqbench.methods"])
 
 def integrands_at_once(n: int, shares_nodes: bool) -> int:
     """As many as keep a batch of dense fits near 100 MB. One with its own nodes needs its own scan."""
-    return min(max((4_500_000 if shares_nodes else 250_000) // n**2, 1), 50)
+    entries, most = (4_500_000, 250) if shares_nodes else (250_000, 50)
+    return min(max(entries // n**2, 1), most)

@@ -5,8 +5,8 @@ from itertools import count
 from typing import Annotated
 
 import numpy as np
+import scipy
 from annotated_types import Ge
-from scipy.special import roots_legendre
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
@@ -152,4 +152,4 @@ class GaussLegendre(ProductRule):
     """The Gauss–Legendre rule."""
 
     def rule(self, m: int) -> tuple[Array, Array]:
-        return Legendre().axis(m), roots_legendre(m)[1] / 2
+        return Legendre().axis(m), scipy.special.roots_legendre(m)[1] / 2

@@ -31,7 +31,9 @@ class Ends(NamedTuple):
     def best(self, starts: int) -> "Ends":
         """Of each function's `starts` consecutive searches. Its point is NaN if none has a value."""
         values = np.fmax(self.value, -np.inf).reshape(-1, starts)
-        point, value, inverse = (each[values.argmax(axis=1) + starts * np.arange(len(values))] for each in self)
+        point, value, inverse = (
+            each[values.argmax(axis=1) + starts * np.arange(len(values))] for each in self
+        )
         return Ends(np.where(np.isnan(value[:, None]), np.nan, point), value, inverse)
 
 
@@ -121,7 +123,7 @@ def _propose(x: Array, gradient: Array, inverse: Array, bounds: Array, share: fl
 
 @step
 def _update(inverse: Array, old: Array, new: Array, change: Array, mapped: Array) -> None:
-    """By the `change` in the gradient. Where the function was not concave, the next step is bolder instead."""
+    """By the `change` in the gradient. Where the function was not concave, the next step is doubled."""
     size, curvature, squared = len(old), 0.0, 0.0
     for i in range(size):
         curvature, squared = curvature + (new[i] - old[i]) * change[i], squared + change[i] * change[i]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from bqbench.core.arrays import Array
 
@@ -66,7 +66,7 @@ class GaussianMixture:
     def from_cube(self, points: Array) -> Array:
         """Draws, from uniform points that have one more coordinate. The first chooses the component."""
         chosen = np.searchsorted(np.cumsum(self.weights)[:-1], points[:, 0])
-        return self.means[chosen] + np.matvec(self.roots[chosen], ndtri(points[:, 1:]))
+        return self.means[chosen] + np.matvec(self.roots[chosen], scipy.special.ndtri(points[:, 1:]))
 
     def log_density(self, z: Array) -> Array:
         return log_sum(self._terms(z)[0])

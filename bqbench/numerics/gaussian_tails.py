@@ -1,7 +1,7 @@
 """The integrals behind the Matérn kernels' embeddings under a Gaussian."""
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from bqbench.core.arrays import Array
 
@@ -22,7 +22,7 @@ def damped_moments(x: Array, rate: Array, count: int) -> list[Array]:
     moments = [np.empty(b.shape) for _ in range(count)]
 
     near, steps = b[small], density[small]
-    moment = np.exp(rate[small] * (rate[small] / 2 + x[small])) * ndtr(-near)
+    moment = np.exp(rate[small] * (rate[small] / 2 + x[small])) * scipy.special.ndtr(-near)
     for k in range(count):
         moments[k][small] = moment
         moment, steps = steps - near * moment, (k + 1) * moment

@@ -51,11 +51,18 @@ def best_on_interval(score: Score, taken: Array) -> Array:
 def best_in_cube(score: Score, taken: Array, seeds: list[int]) -> Array:
     """The same in [0, 1]ᵈ, for `taken` (batch, n, d): random candidates, then ever closer ones."""
     (batch, n, dim), rngs = taken.shape, [np.random.default_rng(seed) for seed in seeds]
+    rows = np.arange(batch)
 
     def best_of(points: Array) -> Array:
         scores = np.fmax(score(points), -np.inf)
-        scores[(points[:, :, None] == taken[:, None]).all(axis=-1).any(axis=-1)] = -np.inf
-        return points[np.arange(batch), scores.argmax(axis=1)]
+        # Only a winner is compared with the nodes, as comparing all would cost more than scoring them.
+        for _ in range(points.shape[1]):
+            winners = scores.argmax(axis=1)
+            is_taken = (points[rows, winners, None] == taken).all(axis=-1).any(axis=-1)
+            if not is_taken.any():
+                break
+            scores[is_taken, winners[is_taken]] = -np.inf
+        return points[rows, winners]
 
     best = best_of(np.array([rng.uniform(size=(_CANDIDATES, dim)) for rng in rngs]))
     for radius in 0.25 * n ** (-1 / dim) * 0.5 ** np.arange(_SHRINKS):

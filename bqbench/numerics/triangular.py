@@ -1,56 +1,82 @@
-"""Cholesky factors of a stack of matrices: by compiled loops if they are small, and else by LAPACK.
+"""Cholesky factors of a stack of matrices: by compiled loops unless they are large, and then by LAPACK.
 
-The choice goes by their size alone, so that no result depends on what else is in the stack. SciPy is imported
-late, as most studies never need it here.
+LAPACK gains nothing on small matrices, and its threads can make them five times slower on a busy machine.
+The choice goes by size alone, so that no result depends on what else is in the stack.
 """
 
 import math
 
 import numpy as np
+import scipy
 
 from bqbench.core.arrays import Array
-from bqbench.numerics.loops import cholesky
+from bqbench.numerics.loops import triangles
+
+LARGEST_COMPILED = 512  # rows
 
 
-def factorise(matrices: Array, diagonal: Array) -> Array:
-    """Add the diagonal to each symmetric matrix, and overwrite it with L. Returns the log-determinants.
+def factorise(matrices: Array, diagonal: Array | float) -> Array:
+    """Add the diagonal to each matrix, and overwrite it with L. Only the lower triangles are read.
 
-    A matrix that is not numerically positive definite gets NaN for both.
+    Returns the log-determinants. A matrix that is not numerically positive definite gets NaN for both.
     """
     n = matrices.shape[-1]
     pivots, stack = matrices.reshape(*matrices.shape[:-2], n * n)[..., :: n + 1], _stack(matrices)
     pivots += diagonal
-    if n <= cholesky.LARGEST:
-        return cholesky.factorise(stack).reshape(matrices.shape[:-2])
-    from scipy.linalg.lapack import dpotrf
-
-    for matrix in stack:
-        # LAPACK sees the transpose, which is in its own order, and so works in place.
-        if dpotrf(matrix.T, lower=0, overwrite_a=1)[1]:
-            matrix[:] = np.nan
+    if n <= LARGEST_COMPILED:
+        triangles.factorise(stack)
+    else:
+        for matrix in stack:
+            # LAPACK sees the transpose, which is in its own order, and so works in place.
+            if scipy.linalg.lapack.dpotrf(matrix.T, lower=0, overwrite_a=1)[1]:
+                matrix[:] = np.nan
+    if not (pivots > 0).all():
+        matrices[~(pivots > 0).all(axis=-1)] = np.nan
     return 2 * np.log(pivots).sum(axis=-1)
 
 
 def substitute(factors: Array, vectors: Array, is_transposed: bool = False) -> None:
     """Overwrite the vectors (..., m, n) with L⁻¹v or L⁻ᵀv. If there are fewer factors, they are repeated."""
     stack, columns = _stack(factors), _stack(vectors)
-    if factors.shape[-1] <= cholesky.LARGEST and not is_transposed:
-        return cholesky.substitute(stack, columns)
-    from scipy.linalg.blas import dtrsm
-
+    if factors.shape[-1] <= LARGEST_COMPILED:
+        (triangles.substitute_transposed if is_transposed else triangles.substitute)(stack, columns)
+        return
     for index, own in enumerate(columns):
-        dtrsm(1.0, stack[index % len(stack)].T, own.T, 0, 0, not is_transposed, 0, 1)  # keywords are slow
-    return None
+        upper = stack[index % len(stack)].T
+        scipy.linalg.blas.dtrsm(1.0, upper, own.T, lower=0, trans_a=not is_transposed, overwrite_b=1)
+
+
+def whitened(factor: Array, vectors: Array) -> Array:
+    """L⁻¹v for one factor and real vectors (m, n)."""
+    substitute(factor, copy := np.array(vectors, dtype=float, order="C"))
+    return copy
+
+
+def solved(factor: Array, vectors: Array) -> Array:
+    """(LLᵀ)⁻¹v for one factor and vectors (m, n), which may be complex."""
+    if np.iscomplexobj(vectors):
+        return solved(factor, vectors.real) + 1j * solved(factor, vectors.imag)  # type: ignore[return-value]
+    substitute(factor, result := whitened(factor, vectors), is_transposed=True)
+    return result
 
 
 def inverted(factors: Array) -> Array:
     """L⁻¹."""
-    from scipy.linalg.lapack import dtrtri
+    return _inverse(factors, is_squared=False)
 
-    roots = factors.copy()
-    for matrix in _stack(roots):
-        dtrtri(matrix.T, 0, 0, 1)
-    return roots
+
+def lower_precision(factors: Array) -> Array:
+    """The lower triangle of (LLᵀ)⁻¹."""
+    return _inverse(factors, is_squared=True)
+
+
+def _inverse(factors: Array, is_squared: bool) -> Array:
+    if factors.shape[-1] <= LARGEST_COMPILED:
+        return triangles.invert(_stack(factors), is_squared).reshape(factors.shape)
+    inverse, lapack = factors.copy(), scipy.linalg.lapack
+    for matrix in _stack(inverse):
+        (lapack.dpotri if is_squared else lapack.dtrtri)(matrix.T, lower=0, overwrite_c=1)
+    return inverse
 
 
 def _stack(matrices: Array) -> Array:

@@ -7,7 +7,7 @@ from bqbench.api.entries import build_model
 from bqbench.core.sites import Sites
 from bqbench.families.series import BrownianPaths, Fourier
 from bqbench.gp.options import Inference
-from bqbench.gp.solvers.dense import DenseFactor, InvertedFactor
+from bqbench.gp.solvers.dense import DenseFactor
 from bqbench.gp.solvers.growing import GrowingFactor
 from bqbench.kernels.product import Product
 from bqbench.kernels.stationary import Matern52
@@ -61,13 +61,12 @@ def test_the_search_finds_a_narrow_peak_and_respects_a_bound():
     assert found == pytest.approx(peaks[:, 0], abs=2e-3)
 
 
-def test_the_inverted_and_growing_factors_are_the_dense_one():
+def test_the_growing_factor_is_the_dense_one():
     covariance, lengthscale = Product(Matern52(), Box([(0, 1)])), np.array([[[0.05], [0.2]]])
     vectors, diagonal = np.random.default_rng(0).normal(size=(3, 1, 2, 14)), np.full((1, 1, 14), 1e-6)
     dense = DenseFactor(covariance, Sites(X), lengthscale, diagonal)
     growing = GrowingFactor(covariance, lengthscale, 3)
     for n in (5, 14):
         growing.grow_to(Sites(X[:, :n]), diagonal[..., :n])
-    for other in (growing, InvertedFactor(covariance, Sites(X), lengthscale, diagonal)):
-        assert other.log_det[0] == pytest.approx(dense.log_det[0])
-        assert other.whiten(vectors) == pytest.approx(dense.whiten(vectors))
+    assert growing.log_det[0] == pytest.approx(dense.log_det[0])
+    assert growing.whiten(vectors) == pytest.approx(dense.whiten(vectors))

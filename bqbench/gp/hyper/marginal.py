@@ -1,7 +1,7 @@
 """Quadrature rules over the free hyperparameters, whose prior is uniform in their logarithms."""
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.designs.scattered import Sobol
@@ -58,12 +58,12 @@ def _importance(objective: Objective, mode: Array) -> tuple[Array, Array]:
     for axis in range(objective.size):
         spread = root[:, axis, axis, None]
         below, above = (
-            ndtr((bound - points[..., axis]) / spread)
+            scipy.special.ndtr((bound - points[..., axis]) / spread)
             for bound in (objective.lower[:, axis, None], objective.upper[axis])
         )
         # Where earlier coordinates have pushed this one far out of bounds, the draw gets no weight.
         reachable = above - below > 1e-9
-        normal = ndtri(np.where(reachable, below + uniform[:, axis] * (above - below), 0.5))
+        normal = scipy.special.ndtri(np.where(reachable, below + uniform[:, axis] * (above - below), 0.5))
         points += normal[..., None] * root[:, None, :, axis]
         density = np.exp(-0.5 * normal**2) / (
             np.sqrt(2 * np.pi) * spread * np.where(reachable, above - below, 1)

@@ -68,8 +68,8 @@ class DifferentiableFactor(DenseFactor):
 
     def inverse(self) -> Array:
         """(K + λI)⁻¹."""
-        roots = triangular.inverted(self._lower)
-        return roots.mT @ roots
+        lower = triangular.lower_precision(self._lower)
+        return lower + np.tril(lower, -1).mT
 
 
 def _expanded(matrices: Array, batch: tuple[int, ...]) -> Array:

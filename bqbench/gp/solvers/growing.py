@@ -22,9 +22,14 @@ class GrowingFactor:
 
     def grow_to(self, sites: Sites, diagonal: Array) -> None:
         """Take in those of the sites that are new; `diagonal` is added to K's."""
-        diagonal, (integrands, trials) = np.broadcast_to(diagonal, (*diagonal.shape[:2], sites.n)), self.log_det.shape
+        diagonal, (integrands, trials) = (
+            np.broadcast_to(diagonal, (*diagonal.shape[:2], sites.n)),
+            self.log_det.shape,
+        )
         for i in range(self._triangles.n, sites.n):
-            so_far, newest = (sites.take(at).rearranged(itemgetter(np.s_[:, :, None])) for at in (slice(i + 1), [i]))
+            so_far, newest = (
+                sites.take(at).rearranged(itemgetter(np.s_[:, :, None])) for at in (slice(i + 1), [i])
+            )
             row = np.empty((integrands, i + 1, trials))
             row[:] = self.covariance.paired(so_far, newest, self.theta)
             row[:, i] += diagonal[..., i]

@@ -51,7 +51,7 @@ class Warp(Part):
 
     is_linear: ClassVar[bool] = False  # so that f is Gaussian too
     takes_logs: ClassVar[bool] = False  # whether it is given log f in place of f
-    negligible_weight: ClassVar[float] = 0.0  # a mixture drops a member that is this much less likely
+    negligible_weight: ClassVar[float] = 1e-60  # a mixture drops a member that is this much less likely
 
     def check_model(self, model: "Model") -> None:
         """Refuse the model's other options if they do not go with this warp."""

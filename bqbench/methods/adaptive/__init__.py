@@ -1,6 +1,7 @@
 """Locally adaptive Bayesian quadrature: the model may differ from place to place."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from types import ModuleType
 
 import numpy as np
@@ -8,7 +9,6 @@ import numpy as np
 from bqbench.core.errors import UnavailableError
 from bqbench.core.seeds import Seeds
 from bqbench.measures.base import Measure
-from bqbench.methods.adaptive.line import run as line
 from bqbench.methods.adaptive.line.domain import Line
 from bqbench.methods.base import METHODS, Method, Run
 from bqbench.methods.stopping import Budget
@@ -23,10 +23,10 @@ class Adaptive(Method):
 
     def start(self, measure: Measure, seeds: Seeds, budget: Budget) -> Run:
         if Line.serves(measure):
-            return line.LineRun(
+            return _run("line").LineRun(
                 measure, budget, () if self.points is None else np.ravel(self.points).tolist()
             )
-        return _cube().CubeRun(measure, seeds, budget)
+        return _run("cube").CubeRun(measure, seeds, budget)
 
     def check(self, measure: Measure) -> None:
         if Line.serves(measure):
@@ -37,10 +37,11 @@ class Adaptive(Method):
             raise UnavailableError(f"adaptive has no embeddings {measure.where}")
 
     def default_max_n(self, measure: Measure) -> int:
-        return line.MAX_N if Line.serves(measure) else _cube().default_max_n(measure)
+        return _run("line").MAX_N if Line.serves(measure) else _run("cube").default_max_n(measure)
 
     def load(self) -> None:
-        _cube()
+        _run("line")
+        _run("cube")
 
     @property
     def takes_any_value(self) -> bool:
@@ -51,8 +52,6 @@ class Adaptive(Method):
         return False
 
 
-def _cube() -> ModuleType:
-    """It needs parts of SciPy that take longer to import than most integrals on a line do."""
-    from bqbench.methods.adaptive.cube import run
-
-    return run
+def _run(package: str) -> ModuleType:
+    """They need parts of SciPy that take longer to import than most integrals on a line do."""
+    return import_module(f"{__name__}.{package}.run")

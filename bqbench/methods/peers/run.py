@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
@@ -55,7 +55,7 @@ class PeerRun:
         estimate, error, _ = self._routine.result or self._answer_so_far()
         # A power of two changes no digit, and keeps the variance from overflowing.
         unit = math.ldexp(0.5, math.frexp(max(abs(estimate), error))[1])
-        std = error / unit / ndtri((1 + LEVEL) / 2)
+        std = error / unit / scipy.special.ndtri((1 + LEVEL) / 2)
         return StudentBelief(
             mean=np.array([estimate / unit]),
             variance=np.array([std**2]),

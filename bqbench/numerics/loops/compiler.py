@@ -52,7 +52,9 @@ def _offer(function: Callable[..., Any]) -> None:
 
 def _unpacker(kinds: tuple[Kind, ...]) -> Any:
     entries = [(numba.from_dtype(np.dtype(letter)), axes) for letter, axes in kinds]
-    arguments = types.Tuple([entry if axes is None else types.Array(entry, axes, "C") for entry, axes in entries])
+    arguments = types.Tuple(
+        [entry if axes is None else types.Array(entry, axes, "C") for entry, axes in entries]
+    )
 
     def unpack(context: Any, builder: Any, signature: Any, given: Any) -> Any:
         words = (builder.load(builder.gep(given[0], [ir.IntType(64)(at)])) for at in count())
@@ -60,7 +62,9 @@ def _unpacker(kinds: tuple[Kind, ...]) -> Any:
         for kind in arguments:
             if isinstance(kind, types.Array):
                 address = builder.inttoptr(next(words), ir.IntType(8).as_pointer())
-                values.append(array_at(context, builder, kind, address, [next(words) for _ in range(kind.ndim)]))
+                values.append(
+                    array_at(context, builder, kind, address, [next(words) for _ in range(kind.ndim)])
+                )
             else:
                 values.append(builder.bitcast(next(words), context.get_value_type(kind)))
         return context.make_tuple(builder, arguments, values)

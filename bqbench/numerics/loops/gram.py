@@ -21,7 +21,7 @@ from bqbench.numerics.loops.lanes import (
     store,
     workspace,
 )
-from bqbench.numerics.loops.profiles import Form, Profile, form_of, log_slope, times_axis, value
+from bqbench.numerics.loops.profiles import MOST_AXES, Form, Profile, form_of, log_slope, times_axis, value
 
 
 def product_matrix(profile: Profile, a: Array, b: Array, lengthscales: Array, constant: float = 0.0) -> Array:
@@ -35,21 +35,23 @@ def product_matrix(profile: Profile, a: Array, b: Array, lengthscales: Array, co
     np.divide(profile.rate, lengthscales, out=rates)
     result = np.empty((prod(batch), m, n))
     given = contiguous(_stacked(a, batch), _stacked(b, batch), rates.reshape(-1, dim))
-    _matrix(profile.table, constant, *given, a is b, workspace(-(-n // WIDTH), dim), result)
+    _matrix(profile.table, float(constant), *given, a is b, workspace(-(-n // WIDTH), dim), result)
     return result.reshape(*batch, m, n)
 
 
 def product_slopes(
     profile: Profile, x: Array, lengthscales: Array, weighted: Array, constant: float = 0.0
 ) -> Array:
-    """Σ weighted · ∂ log K, for the Gram matrices K of x (count, n, d): in each log ℓ, and last in log(c / (1 − c)).
+    """Σ weighted · ∂ log K, in each log ℓ and last in log(c / (1 − c)), over the Gram matrices K of x.
 
-    The matrices `weighted` are symmetric, and only their lower triangles are read.
+    The matrices `weighted` (count, n, n) are symmetric, and only their lower triangles are read.
     """
     count, (n, dim) = len(weighted), x.shape[1:]
     rates, sums = np.empty((count, dim)), workspace(count, dim + 1)
     np.divide(profile.rate, lengthscales, out=rates)
-    _slopes(profile.table, constant, *contiguous(x, rates, weighted), workspace(-(-n // WIDTH), dim), sums)
+    _slopes(
+        profile.table, float(constant), *contiguous(x, rates, weighted), workspace(-(-n // WIDTH), dim), sums
+    )
     return 2 * sums.sum(axis=-1)
 
 
@@ -72,7 +74,7 @@ def _by_lanes(points: Array, work: Array) -> None:
 @step
 def _entries(form: Form, constant: float, point: Array, others: Any, rates: Array) -> Lanes:
     product, exponent = filled(1.0), filled(0.0)
-    if constant:
+    if constant or len(rates) > MOST_AXES:
         for axis in range(len(rates)):
             s = abs(point[axis] - others[axis]) * rates[axis]
             product = product * multiply_add(1 - constant, value(form, s), constant)
@@ -84,7 +86,14 @@ def _entries(form: Form, constant: float, point: Array, others: Any, rates: Arra
 
 @loop
 def _matrix(
-    table: Array, constant: float, a: Array, b: Array, rates: Array, is_square: int, work: Array, result: Array
+    table: Array,
+    constant: float,
+    a: Array,
+    b: Array,
+    rates: Array,
+    is_square: int,
+    work: Array,
+    result: Array,
 ) -> None:
     form, columns, (count, m, n) = form_of(table), as_lanes(work), result.shape
     for index in range(count):
@@ -93,7 +102,11 @@ def _matrix(
             _by_lanes(b[index * len(b) // count], work)
         for i in range(m):
             for group in range(i // WIDTH + 1 if is_square else len(columns)):
-                store(matrix[i], group * WIDTH, _entries(form, constant, points[i], columns[group], rates[index]))
+                store(
+                    matrix[i],
+                    group * WIDTH,
+                    _entries(form, constant, points[i], columns[group], rates[index]),
+                )
         for start in range(WIDTH, n if is_square else 0, WIDTH):
             for j in range(start):
                 for i in range(start, min(start + WIDTH, n)):

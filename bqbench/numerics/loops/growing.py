@@ -6,7 +6,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.numerics.loops.base import contiguous, loop, step
-from bqbench.numerics.loops.cholesky import dot
+from bqbench.numerics.loops.elimination import dot
 from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, load, sqrt, store, workspace
 
 
@@ -18,20 +18,28 @@ class GrowingTriangles:
         self._rows = workspace(integrands, -(-trials // WIDTH), 0)
 
     def append(self, row: Array) -> Array:
-        """Take in the matrices' next row (integrands, n + 1, trials). Returns the pivots: NaN at a failure."""
+        """Take in the next row (integrands, n + 1, trials). Returns the pivots, with NaN at a failure."""
         self.n += 1
         if (size := self.n * (self.n + 1) // 2) > self._rows.shape[2]:
-            earlier, self._rows = self._rows, workspace(*self._rows.shape[:2], 2 * size + 200)
+            earlier, self._rows = (
+                self._rows,
+                workspace(*self._rows.shape[:2], _with_room(size), fill=np.empty),
+            )
             self._rows[:, :, : earlier.shape[2]] = earlier
         pivots = np.empty(self._batch)
         _append(self._rows, *contiguous(row), pivots)
         return np.where(pivots > 0, pivots, np.nan)
 
     def solved(self, vectors: Array, known: Array) -> Array:
-        """L⁻¹v for the vectors (integrands, m, n), with a last axis for the trials. `known` is its beginning."""
+        """L⁻¹v for vectors (integrands, m, n), with a last axis for the trials. It begins as `known`."""
         solved = np.empty((*vectors.shape, self._batch[1]))
         _substitute(self._rows, *contiguous(vectors, known), workspace(self.n), solved)
         return solved
+
+
+def _with_room(size: int) -> int:
+    """Moving the factors costs as much as several rows do, and room that is never touched costs nothing."""
+    return 2 * size + 1500
 
 
 @step
@@ -64,7 +72,11 @@ def _substitute(factors: Array, vectors: Array, known: Array, work: Array, solve
             for group in range(factors.shape[1]):
                 for i in range(n):
                     is_known = i < start
-                    vector[i] = load(known[index, at, i], group * WIDTH) if is_known else filled(vectors[index, at, i])
+                    vector[i] = (
+                        load(known[index, at, i], group * WIDTH)
+                        if is_known
+                        else filled(vectors[index, at, i])
+                    )
                 _solve(as_lanes(factors)[index, group], vector, start, n)
                 for i in range(n):
                     store(solved[index, at, i], group * WIDTH, vector[i])

@@ -4,6 +4,7 @@ No operation mixes lanes, so a result never depends on what the other lanes hold
 NumPy what each operation means, and `vector_type.py` gives their machine instructions.
 """
 
+from collections.abc import Callable
 from math import factorial, log, prod
 from typing import Any
 
@@ -23,10 +24,10 @@ _PER_LOG_2 = 1 / log(2)
 _TAYLOR = tuple(1 / factorial(power) for power in reversed(range(14)))
 
 
-def workspace(*shape: int) -> Array:
-    """Zeros, with a last axis for the lanes. They are aligned so that no lanes straddle two cache lines."""
+def workspace(*shape: int, fill: Callable[[int], Array] = np.zeros) -> Array:
+    """An array with a last axis for the lanes, aligned so that they never straddle two cache lines."""
     size = prod(shape) * WIDTH
-    room = np.zeros(size + WIDTH)
+    room = fill(size + WIDTH)
     start = -room.ctypes.data // room.itemsize % WIDTH
     return room[start : start + size].reshape(*shape, WIDTH)
 

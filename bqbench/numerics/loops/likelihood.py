@@ -9,7 +9,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.numerics.loops.base import contiguous, loop, step
-from bqbench.numerics.loops.cholesky import BLOCK, dot, eliminate, less_products, log_determinant, one_of
+from bqbench.numerics.loops.elimination import BLOCK, dot, eliminate, less_products, log_determinant, one_of
 from bqbench.numerics.loops.lanes import WIDTH, as_lanes, damped, filled, multiply_add, workspace
 from bqbench.numerics.loops.profiles import Form, Profile, form_of, log_slope, times_axis
 
@@ -126,7 +126,10 @@ def _add_up_slopes(form: Form, nodes: Any, rows: Any) -> None:
             negated = less_products(rows, inverse + first, inverse + j, first, n, zeros)
             for i in range(max(first, j + 1), min(first + BLOCK, n)):
                 twice = -2.0 * rows[gram + i, j]  # as the upper triangle is left out
-                of_misfit, of_log_det = twice * nodes[i, dim] * nodes[j, dim], twice * one_of(negated, i - first)
+                of_misfit, of_log_det = (
+                    twice * nodes[i, dim] * nodes[j, dim],
+                    twice * one_of(negated, i - first),
+                )
                 for axis in range(dim):
                     slope = log_slope(form, abs(nodes[i, axis] - nodes[j, axis]) * nodes[n, axis])
                     nodes[n + 1, axis] = multiply_add(of_misfit, slope, nodes[n + 1, axis])

@@ -59,7 +59,9 @@ def _define(function: Callable[..., Any], arity: int, instructions: Callable[...
     typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
     type_callable(function)(lambda context: typers[arity])
     for pattern in range(2**arity - (function is not lanes.filled)):
-        lower_builtin(function, *(types.float64 if pattern >> at & 1 else LANES for at in range(arity)))(lower)
+        lower_builtin(function, *(types.float64 if pattern >> at & 1 else LANES for at in range(arity)))(
+            lower
+        )
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -101,7 +103,9 @@ _define(lanes.power_of_two, 1, _power_of_two)
 
 type_callable(lanes.as_lanes)(lambda context: lambda array: types.Array(LANES, array.ndim - 1, "C"))
 type_callable(lanes.load)(lambda context: lambda row, start: LANES if row.layout == "C" else None)
-type_callable(lanes.store)(lambda context: lambda row, start, lanes: types.none if row.layout == "C" else None)
+type_callable(lanes.store)(
+    lambda context: lambda row, start, lanes: types.none if row.layout == "C" else None
+)
 
 
 @lower_builtin(lanes.as_lanes, types.Array)

@@ -1,6 +1,8 @@
 """Result rows as columns of NumPy arrays, which travel cheaply between processes."""
 
+import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,15 +23,16 @@ MAX_KEPT_NODES = 256
 
 def blank_rows(task: Task | SealedTask, settings: Settings, status: str, message: str) -> Rows:
     """Rows with no numbers in them."""
-    size = len(task.integrands) * len(settings)
+    shape = len(task.integrands), len(settings)
+    size, (integrand, n) = math.prod(shape), np.zeros((2, *shape), dtype=int)
+    integrand.T[:] = task.integrands
     return {
-        "integrand": np.repeat(task.integrands, len(settings)),
-        "n": np.zeros(size, dtype=int),
-        "tolerance": np.full(size, np.nan),
-        settings.column: np.tile(settings.values, len(task.integrands)),
+        "integrand": integrand.ravel(),
+        "n": n.ravel(),
+        **dict(zip((*NUMBERS, "tolerance"), np.full((len(NUMBERS) + 1, size), np.nan), strict=True)),
+        settings.column: np.full(shape, settings.values).ravel(),
         "converged": [False if isinstance(settings, Tolerances) else None] * size,
         "unseen_spike": [None] * size,
-        **{name: np.full(size, np.nan) for name in NUMBERS},
         "lengthscale": np.full((size, task.dim), np.nan),
         "status": [status] * size,
         "message": [message] * size,
@@ -86,7 +89,7 @@ def finished_rows(
 
 def joined(blocks: Sequence[Rows]) -> Rows:
     return {
-        name: [item for block in blocks for item in block[name]]
+        name: list(chain.from_iterable(block[name] for block in blocks))
         if isinstance(column, list)
         else np.concatenate([block[name] for block in blocks])
         for name, column in blocks[0].items()

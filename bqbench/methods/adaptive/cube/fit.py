@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve
-from scipy.linalg.lapack import dpotri
 from scipy.optimize import minimize
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.kernels.stationary import Matern12, Matern32, Matern52, SquareExponential, Stationary
 from bqbench.methods.adaptive.cube.prior import Prior, cholesky
 from bqbench.methods.adaptive.cube.region import Region
+from bqbench.numerics.loops.gram import product_slopes
+from bqbench.numerics.triangular import lower_precision, solved
 
 KERNELS = (Matern12(), Matern32(), Matern52(), SquareExponential())  # from rough to smooth
 
@@ -29,7 +29,6 @@ _MOST_EVALUATIONS = 30
 _NEGLIGIBLE_GAIN = 0.05  # in the log posterior
 _OFFSET = 1e4
 _GRAIN = 2.0**-30  # values are rounded to this, so that their last bits cannot steer the search
-_ENTRIES_IN_CACHE = 2**14
 _MOST_NODES = 256  # that θ is fitted to
 _MOST_DISTANCES = 2**20  # between them, along all axes
 
@@ -66,12 +65,7 @@ class Objective:
         self.n, self.dim = nodes.shape
         centred = values - values.mean()
         self._values = np.round(centred / np.abs(centred).max() / _GRAIN) * _GRAIN
-        self._pairs = rows, columns = np.tril_indices(self.n, -1)
-        scaled, step = (nodes / region.widths).T, max(_ENTRIES_IN_CACHE // self.dim, 256)
-        self._blocks = [slice(start, start + step) for start in range(0, len(rows), step)]
-        self._distances = [
-            np.abs(scaled.take(rows[at], axis=1) - scaled.take(columns[at], axis=1)) for at in self._blocks
-        ]
+        self._region, self._nodes = region, nodes
         self._usual = 0.5 * np.log(self.dim) - 1  # log ℓ; distances grow as √d
 
     def fit(self, kernel: Stationary, start: Prior | None) -> tuple[float, Prior]:
@@ -91,42 +85,31 @@ class Objective:
         return found.fun - offset, Prior(kernel, found.x)
 
     def __call__(self, prior: Prior) -> float:
-        return self._likelihood(self._factors(prior))[0] + self._penalty(prior.theta)[0]
+        factor = cholesky(prior.covariance(self._region, self._nodes, self._nodes))
+        return self._likelihood(factor)[0] + self._penalty(prior.theta)[0]
 
     def with_gradient(self, prior: Prior) -> tuple[float, Array]:
-        factors = self._factors(prior)
-        score, sensitivity = self._likelihood(factors, with_sensitivity=True)
-        penalty, gradient = self._penalty(prior.theta)
-        c, lengthscales = prior.constant, prior.lengthscales[:, None]
-        for at, distances, factor in zip(self._blocks, self._distances, factors, strict=True):
-            share = c / factor  # of the constant in each factor
-            slopes = prior.kernel.log_derivative(distances, np.zeros(()), lengthscales) * (1 - share)
-            gradient[:-1] += slopes @ sensitivity[at]
-            gradient[-1] += (share.sum(axis=0) - c * self.dim) @ sensitivity[at]
-        return score + penalty, gradient
-
-    def _factors(self, prior: Prior) -> list[Array]:
-        rates = 1 / prior.lengthscales[:, None]
-        return [prior.factor(prior.kernel.profile(distances * rates)) for distances in self._distances]
-
-    def _likelihood(self, factors: list[Array], with_sensitivity: bool = False) -> tuple[float, Array]:
-        """Minus the restricted log-likelihood, and its derivative by the logarithm of each covariance."""
-        gram, covariances = (
-            np.zeros((self.n, self.n)),
-            np.concatenate([each.prod(axis=0) for each in factors]),
+        gram = prior.covariance(self._region, self._nodes, self._nodes)
+        score, explained = self._likelihood(factor := cholesky(gram))
+        weighted = lower_precision(factor)
+        weighted -= explained.T @ explained.copy()  # on one array NumPy takes a slower routine
+        weighted *= gram
+        lengthscales = self._region.widths * prior.lengthscales
+        slopes = product_slopes(
+            prior.kernel.profile, self._nodes[None], lengthscales, weighted[None], prior.constant
         )
-        gram[self._pairs] = covariances
-        factor = cholesky(gram)
-        of_one = cho_solve((factor, True), np.ones(self.n), check_finite=False)
+        penalty, gradient = self._penalty(prior.theta)
+        return score + penalty, gradient + slopes[0] / 2
+
+    def _likelihood(self, factor: Array) -> tuple[float, Array]:
+        """Minus the restricted log-likelihood, and rows V that make its slope ½ tr((K⁻¹ − VᵀV) ∂K)."""
+        (of_one,) = solved(factor, np.ones((1, self.n)))
         centred = self._values - of_one @ self._values / of_one.sum()
-        coefficients = cho_solve((factor, True), centred, check_finite=False)
+        (coefficients,) = solved(factor, centred[None])
         scale = np.vdot(centred, coefficients).real / (self.n - 1)
         score = 0.5 * ((self.n - 1) * np.log(scale) + np.log(of_one.sum())) + np.log(factor.diagonal()).sum()
-        if not with_sensitivity:
-            return score, np.empty(0)
-        slope = dpotri(factor, lower=True)[0] - np.outer(of_one, of_one / of_one.sum())
-        slope -= np.outer(coefficients, coefficients.conj() / scale).real
-        return score, slope[self._pairs] * covariances
+        alpha = coefficients / np.sqrt(scale)
+        return score, np.array([of_one / np.sqrt(of_one.sum()), alpha.real, alpha.imag])
 
     def _penalty(self, theta: Array) -> tuple[float, Array]:
         common = theta[:-1].mean()

@@ -7,7 +7,6 @@ follow. Its logarithm is often tame. The values here are divided by the largest.
 import math
 
 import numpy as np
-from scipy.linalg import cho_solve
 
 from bqbench.core.arrays import Array
 from bqbench.kernels.stationary import Matern52
@@ -15,6 +14,7 @@ from bqbench.methods.adaptive.cube import jackknife
 from bqbench.methods.adaptive.cube.jackknife import Estimate
 from bqbench.methods.adaptive.cube.net import Net
 from bqbench.methods.adaptive.cube.posterior import Posterior
+from bqbench.numerics.triangular import solved
 
 CLEAR_GAIN = 0.05  # in the log-likelihood for each node: residuals that are 5% smaller
 
@@ -53,7 +53,7 @@ def estimate(of_logs: Posterior, logs: Array, of_values: Posterior, net: Net) ->
         means += f @ covariances / len(points)
         integral += f.sum() / len(points)
     # The derivatives of the integral by the logarithms take the place of the weights.
-    of_one, of_means = cho_solve((of_logs.factor(), True), np.column_stack([np.ones(n), means])).T
+    of_one, of_means = solved(of_logs.factor(), np.array([np.ones(n), means]))
     weights = of_means + of_one * (integral - of_means.sum()) / of_one.sum()
     extra = jackknife.EXTRA_TRUST if isinstance(of_logs.prior.kernel, Matern52) else 0.0
     terms = jackknife.influences(of_logs, weights, extra=extra)

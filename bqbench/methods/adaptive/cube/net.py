@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from bqbench.core.arrays import Array
-from bqbench.designs.scattered import Sobol
+from bqbench.designs.sobol_digits import BITS, sobol_points
 
 Digits = NDArray[np.int64]
 
-BITS = 52
 _ROUNDING = 1e-5  # of a node that has been through a table with six digits
 _GENERATORS = 32  # more than any box has use for
 _MOST_COORDINATES = 2**22  # of the Sobol' points that the generators are read from
@@ -34,10 +33,10 @@ class Net:
 
     @classmethod
     def of_cube(cls, dim: int, seed: int) -> "Net":
-        """SciPy shows its generators only through its points, so the later ones are random."""
+        """The later generators are random."""
         known = min(_SOBOL_GENERATORS, (_MOST_COORDINATES // dim).bit_length() - 1)
-        points = Sobol(scramble=True).points(2**known, dim, seed)
-        digits = np.ldexp(points[[0, *2 ** np.arange(known)]], BITS).astype(np.int64)
+        points = sobol_points(np.append(0, 2 ** np.arange(known)), dim, seed)
+        digits = np.ldexp(points, BITS).astype(np.int64)
         depth = np.zeros(dim, dtype=np.int64)
         generators = np.vstack([digits[1:] ^ digits[0], _random_digits(_GENERATORS - known, depth, seed)])
         return cls(digits[0], generators, depth, seed)
@@ -56,11 +55,10 @@ class Net:
 
     def points(self, start: int, stop: int) -> Array:
         """Each is at the centre of its last digit's cell, and so never on a face."""
-        index = np.arange(start, stop)
-        digits = np.tile(self.origin, (len(index), 1))
-        for bit, generator in enumerate(self.generators[: stop.bit_length()]):
-            digits[(index >> bit) & 1 == 1] ^= generator
-        return np.ldexp(digits + 0.5, -BITS)
+        digits = self.origin[None]
+        for generator in self.generators[: (stop - 1).bit_length()]:
+            digits = np.concatenate([digits, digits ^ generator])
+        return (digits[start:stop] + 0.5) * 2.0**-BITS
 
     def next_points(self, count: int, used: Array, shunned: Array) -> Array:
         return self.away_from(without(self.points(0, len(used) + len(shunned) + count), used), shunned)[

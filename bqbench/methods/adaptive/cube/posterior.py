@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
-from scipy.linalg.lapack import dtrtri
 
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.cube.prior import EPSILON, Prior, cholesky
 from bqbench.methods.adaptive.cube.region import Region
+from bqbench.numerics.triangular import inverted, solved, whitened
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +43,8 @@ class Posterior:
         return np.add(self.level, self.prior.covariance(self.region, x, self.nodes) @ self.coefficients)
 
     def variance_at(self, x: Array) -> Array:
-        right = np.column_stack([np.ones(len(self.nodes)), self.prior.covariance(self.region, self.nodes, x)])
-        whitened = solve_triangular(self.factor(), right, lower=True)
-        one, cross = whitened[:, 0], whitened[:, 1:]
-        unexplained = 1 - np.square(cross).sum(axis=0) + (1 - one @ cross) ** 2 / (one @ one)
+        one, cross = whitened_with_one(self.factor(), self.prior.covariance(self.region, x, self.nodes))
+        unexplained = 1 - np.vecdot(cross, cross) + (1 - cross @ one) ** 2 / (one @ one)
         return self.scale * np.abs(unexplained)  # at a node it is rounding, of either sign
 
 
@@ -55,10 +52,10 @@ def condition(prior: Prior, region: Region, nodes: Array, values: Array) -> Post
     n, centre = len(nodes), values.mean()  # a large level would amplify the rounding in the weights
     factor = cholesky(prior.covariance(region, nodes, nodes))
     means, initial_variance = prior.embeddings(region, nodes)
-    of_one, of_means = cho_solve((factor, True), np.column_stack([np.ones(n), means]), check_finite=False).T
+    of_one, of_means = solved(factor, np.array([np.ones(n), means]))
     total, missing = of_one.sum(), 1 - of_means.sum()
     shift = of_one @ (values - centre) / total
-    coefficients = cho_solve((factor, True), values - centre - shift, check_finite=False)
+    (coefficients,) = solved(factor, (values - centre - shift)[None])
     scale = np.vdot(values - centre - shift, coefficients).real / (n - 1)
     weights = of_means + of_one * missing / total
     # The difference is known only to rounding, which can leave it of either sign.
@@ -78,9 +75,15 @@ def condition(prior: Prior, region: Region, nodes: Array, values: Array) -> Post
     )
 
 
+def whitened_with_one(factor: Array, vectors: Array) -> tuple[Array, Array]:
+    """L⁻¹ times the level's vector of ones, and times each of the others."""
+    both = whitened(factor, np.vstack([np.ones(len(factor)), vectors]))
+    return both[0], both[1:]
+
+
 def _precisions(factor: Array) -> Array:
     """The level's direction is projected out before squaring, which keeps them positive."""
-    inverse = dtrtri(factor, lower=True)[0]
+    inverse = inverted(factor)
     one = inverse.sum(axis=1)
     inverse -= np.outer(one, one @ inverse / (one @ one))
     return np.einsum("ij,ij->j", inverse, inverse)

@@ -7,15 +7,15 @@ of functions of one variable, which few nodes can learn even in many dimensions.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
 from scipy.special import expit
 
 from bqbench.core.arrays import Array
 from bqbench.kernels.stationary import Stationary
 from bqbench.methods.adaptive.cube.region import Region
+from bqbench.numerics import triangular
+from bqbench.numerics.loops.gram import product_matrix
 
 EPSILON = float(np.finfo(float).eps)
-_ENTRIES_IN_CACHE = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +36,7 @@ class Prior:
         return self.constant + (1 - self.constant) * correlation
 
     def covariance(self, region: Region, a: Array, b: Array) -> Array:
-        a, b = ((each / (region.widths * self.lengthscales)).T.copy() for each in (a, b))
-        product, step = np.ones((a.shape[1], b.shape[1])), max(_ENTRIES_IN_CACHE // b.shape[1], 1)
-        for start in range(0, len(product), step):
-            rows = slice(start, start + step)
-            for x, y in zip(a[:, rows], b, strict=True):
-                product[rows] *= self.factor(self.kernel.profile(np.abs(x[:, None] - y)))
-        return product
+        return product_matrix(self.kernel.profile, a, b, region.widths * self.lengthscales, self.constant)
 
     def embeddings(self, region: Region, nodes: Array) -> tuple[Array, float]:
         """The covariance of the integral with the value at each node, and with itself."""
@@ -54,9 +48,7 @@ def cholesky(gram: Array) -> Array:
     """The lower factor, from the lower triangle, with about the least nugget that rounding allows."""
     n = len(gram)
     for nugget in 2 * n * EPSILON * 10.0 ** np.arange(6):
-        shifted = np.array(gram, order="F")
-        np.fill_diagonal(shifted, 1 + nugget)
-        factor, failure = dpotrf(shifted, lower=True, overwrite_a=True)
-        if not failure:
+        np.fill_diagonal(factor := gram.copy(), 1)
+        if not np.isnan(triangular.factorise(factor, nugget)):
             return factor
     raise np.linalg.LinAlgError("the Gram matrix is not positive definite")

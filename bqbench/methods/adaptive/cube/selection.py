@@ -1,10 +1,9 @@
 """Choosing nodes one by one, each to lower the posterior variance of the integral the most."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from bqbench.core.arrays import Array, Indices
-from bqbench.methods.adaptive.cube.posterior import Posterior
+from bqbench.methods.adaptive.cube.posterior import Posterior, whitened_with_one
 from bqbench.methods.adaptive.cube.prior import EPSILON
 
 
@@ -12,10 +11,10 @@ def select(posterior: Posterior, candidates: Array, count: int) -> Indices:
     """A Cholesky factorisation of the candidates' posterior covariance, pivoted by that gain."""
     prior, region, nodes, n = posterior.prior, posterior.region, posterior.nodes, len(posterior.nodes)
     means = prior.embeddings(region, np.vstack([nodes, candidates]))[0]
-    right = np.column_stack([np.ones(n), means[:n], prior.covariance(region, nodes, candidates)])
-    whitened = solve_triangular(posterior.factor(), right, lower=True, check_finite=False)
-    one, of_integral = whitened[:, 0], whitened[:, 1]
-    rows = np.vstack([whitened[:, 2:], np.empty((count, len(candidates)))])
+    others = np.vstack([means[:n], prior.covariance(region, candidates, nodes)])
+    one, whitened = whitened_with_one(posterior.factor(), others)
+    of_integral, rows = whitened[0], np.empty((n + count, len(candidates)))
+    rows[:n] = whitened[1:].T
     # The unknown level adds a term of rank one to the covariance.
     level = (1 - one @ rows[:n]) / np.linalg.norm(one)
     level_of_integral = (1 - one @ of_integral) / np.linalg.norm(one)

@@ -1,32 +1,17 @@
-"""Cholesky factors of many small matrices, and substitution with them.
+"""Steps towards the Cholesky factors of many small matrices, each in a lane of its own.
 
-At these sizes a call of LAPACK costs more than its arithmetic, and a row is too short to fill the lanes. So
-each lane takes a matrix, or a right-hand side, of its own.
+At these sizes a row is too short to fill the lanes.
 """
 
 import math
 from typing import Any
 
-import numpy as np
-
 from bqbench.core.arrays import Array
-from bqbench.numerics.loops.base import loop, step
-from bqbench.numerics.loops.lanes import WIDTH, Lanes, as_lanes, filled, multiply_add, sqrt, workspace
+from bqbench.numerics.loops.base import step
+from bqbench.numerics.loops.lanes import Lanes, filled, multiply_add, sqrt
 
-LARGEST = 128  # rows; beyond this the lanes outgrow the processor's cache, and LAPACK is as fast
+LARGEST = 128  # rows; beyond this the lanes outgrow the processor's cache
 BLOCK = 4  # rows that are reduced together, so that each entry that is loaded serves four sums
-
-
-def factorise(matrices: Array) -> Array:
-    """Overwrite each with its lower factor. Returns the log-determinants, with NaN for a failure."""
-    log_det, n = np.empty(len(matrices)), matrices.shape[-1]
-    _factorise(matrices, workspace(n + BLOCK, n), log_det)
-    return log_det
-
-
-def substitute(factors: Array, vectors: Array) -> None:
-    """Overwrite the vectors (count, m, n) with L⁻¹v. The factors are repeated if there are fewer of them."""
-    _substitute(factors, vectors, workspace(vectors.shape[-1]))
 
 
 @step
@@ -86,43 +71,3 @@ def dot(a: Any, b: Any, count: int) -> Lanes:
     for k in range(max(count & ~3, 0), count):
         first = multiply_add(a[k], b[k], first)
     return (first + second) + (third + fourth)
-
-
-@loop
-def _factorise(matrices: Array, work: Array, log_det: Array) -> None:
-    count, n, rows = len(matrices), matrices.shape[1], as_lanes(work)
-    for group in range(0, count, WIDTH):
-        used = min(WIDTH, count - group)
-        for i in range(n):
-            for lane in range(used):
-                for j in range(i + 1):
-                    work[i, j, lane] = matrices[group + lane, i, j]
-        for first in range(0, n, BLOCK):
-            eliminate(rows, first, 0)
-        for lane in range(used):
-            log_det[group + lane] = log_determinant(work, lane)
-        for i in range(n):
-            for lane in range(used):
-                row = matrices[group + lane, i]
-                for j in range(i):
-                    row[j] = work[i, j, lane]
-                row[i] = math.nan if math.isnan(log_det[group + lane]) else 1 / work[i, i, lane]
-                for j in range(i + 1, n):
-                    row[j] = 0.0
-
-
-@loop
-def _substitute(factors: Array, vectors: Array, work: Array) -> None:
-    (count, m, n), solved = vectors.shape, as_lanes(work)
-    for index in range(count):
-        factor, own = factors[index % len(factors)], vectors[index]
-        for group in range(0, m, WIDTH):
-            used = min(WIDTH, m - group)
-            for lane in range(used):
-                for i in range(n):
-                    work[i, lane] = own[group + lane, i]
-            for i in range(n):
-                solved[i] = (solved[i] - dot(factor[i], solved, i)) * (1 / factor[i, i])
-            for lane in range(used):
-                for i in range(n):
-                    own[group + lane, i] = work[i, lane]

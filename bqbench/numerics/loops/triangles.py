@@ -1,0 +1,153 @@
+"""The Cholesky factor of one matrix at a time, and what is solved with it.
+
+All of it is one operation on *panels*, each of which holds eight columns of Lᵀ or eight right-hand sides. The
+matrix is padded with the identity to a whole number of panels.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.numerics.loops.base import loop, step
+from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, multiply_add, store, workspace
+
+_BLOCK = 4  # rows that are reduced together, so that each entry that is loaded serves four sums
+
+
+def factorise(matrices: Array) -> None:
+    """Overwrite each of them (count, n, n) with L. Where that fails, its diagonal is not all positive."""
+    _factorise(matrices, _panels(matrices.shape[-1]))
+
+
+def substitute(factors: Array, vectors: Array) -> None:
+    """Overwrite the vectors (count, m, n) with L⁻¹v. The factors are repeated if there are fewer of them."""
+    _substitute(factors, vectors, _panels(factors.shape[-1]))
+
+
+def substitute_transposed(factors: Array, vectors: Array) -> None:
+    """Likewise with L⁻ᵀv."""
+    _substitute_transposed(factors, vectors)
+
+
+def invert(factors: Array, is_squared: bool) -> Array:
+    """L⁻¹, or the lower triangle of L⁻ᵀL⁻¹."""
+    inverse = np.zeros(factors.shape)
+    _invert(factors, is_squared, _panels(factors.shape[-1]), _panels(factors.shape[-1]), inverse)
+    return inverse
+
+
+def _panels(n: int) -> Array:
+    """With two to spare: one for right-hand sides, and one for the reciprocals of the diagonal."""
+    count = -(-n // WIDTH)
+    return workspace(count + 2, count * WIDTH, fill=np.empty)
+
+
+@step
+def _pack(matrix: Array, work: Array, is_factor: bool) -> None:
+    """Its lower triangle, transposed."""
+    for i in range(work.shape[1]):
+        column, known = work[i // WIDTH, :, i % WIDTH], i + 1 if i < len(matrix) else 0
+        for k in range(known):
+            column[k] = matrix[i, k]
+        for k in range(known, (i // WIDTH + 1) * WIDTH):
+            column[k] = 1.0 if k == i else 0.0
+        if is_factor:
+            work[len(work) - 1, i, 0] = 1 / column[i]
+
+
+@step
+def _less_products(columns: Array, lane: int, panel: Any, start: int, stop: int, sums: Any) -> Any:
+    """The four sums, less the panel's products with four columns from `lane` on, over some rows."""
+    a, b, c, d = sums
+    for k in range(max(start, 0), stop):  # the compiler then knows that no index is negative
+        row = -panel[k]
+        a, b = multiply_add(columns[k, lane], row, a), multiply_add(columns[k, lane + 1], row, b)
+        c, d = multiply_add(columns[k, lane + 2], row, c), multiply_add(columns[k, lane + 3], row, d)
+    return a, b, c, d
+
+
+@step
+def _solve(work: Array, panel: Any, start: int, stop: int, unknown: int) -> None:
+    """Multiply a panel that is zero before `start` by L⁻¹. From the row `unknown` on, that makes L itself."""
+    reciprocals = work[len(work) - 1, :, 0]
+    for first in range(start, stop, _BLOCK):
+        columns, lane = work[first // WIDTH], first % WIDTH
+        entries = panel[first], panel[first + 1], panel[first + 2], panel[first + 3]
+        sums = _less_products(columns, lane, panel, start, first, entries)
+        panel[first], panel[first + 1], panel[first + 2], panel[first + 3] = sums
+        for i in range(first, first + _BLOCK):
+            row = panel[i]
+            for k in range(first, i):
+                row = multiply_add(-columns[k, i % WIDTH], panel[k], row)
+            if i >= unknown:
+                panel[i] = row
+                reciprocals[i] = 1 / math.sqrt(columns[i, i % WIDTH])
+            panel[i] = row * reciprocals[i]
+
+
+@loop
+def _factorise(matrices: Array, work: Array) -> None:
+    n = matrices.shape[1]
+    for matrix in matrices:
+        _pack(matrix, work, False)
+        for start in range(0, n, WIDTH):
+            _solve(work, as_lanes(work)[start // WIDTH], 0, min(start + WIDTH, n), start)
+        for i in range(n):
+            column = work[i // WIDTH, :, i % WIDTH]
+            for k in range(i + 1):
+                matrix[i, k] = column[k]
+            for k in range(i + 1, n):
+                matrix[i, k] = 0.0
+
+
+@loop
+def _substitute(factors: Array, vectors: Array, work: Array) -> None:
+    (count, m, n), spare = vectors.shape, work[len(work) - 2]
+    for index in range(count):
+        if index == 0 or len(factors) > 1:
+            _pack(factors[index % len(factors)], work, True)
+        for group in range(0, m, WIDTH):
+            for i in range(len(spare)):
+                as_lanes(spare)[i] = filled(0.0)
+            for lane in range(min(WIDTH, m - group)):
+                for i in range(n):
+                    spare[i, lane] = vectors[index, group + lane, i]
+            _solve(work, as_lanes(spare), 0, n, len(spare))
+            for lane in range(min(WIDTH, m - group)):
+                for i in range(n):
+                    vectors[index, group + lane, i] = spare[i, lane]
+
+
+@loop
+def _substitute_transposed(factors: Array, vectors: Array) -> None:
+    for index in range(len(vectors)):
+        factor = factors[index % len(factors)]
+        for vector in vectors[index]:
+            for i in range(len(vector) - 1, -1, -1):
+                solved = vector[i] = vector[i] / factor[i, i]
+                for k in range(i):
+                    vector[k] -= factor[i, k] * solved
+
+
+@loop
+def _invert(factors: Array, is_squared: int, work: Array, roots: Array, inverse: Array) -> None:
+    n, size, zero = factors.shape[1], work.shape[1], filled(0.0)
+    for index in range(len(factors)):
+        _pack(factors[index], work, True)
+        for start in range(0, n, WIDTH):
+            panel = as_lanes(roots)[start // WIDTH]
+            for i in range(start, size):
+                panel[i] = zero
+            for lane in range(WIDTH):
+                roots[start // WIDTH, start + lane, lane] = 1.0
+            _solve(work, panel, start, n, size)
+        for start in range(0, n, WIDTH):
+            panel, product = as_lanes(roots)[start // WIDTH], as_lanes(roots)[len(roots) - 1]
+            for first in range(start, n if is_squared else 0, _BLOCK):
+                columns, zeros = roots[first // WIDTH], (zero, zero, zero, zero)
+                a, b, c, d = _less_products(columns, first % WIDTH, panel, first, n, zeros)
+                product[first], product[first + 1], product[first + 2], product[first + 3] = -a, -b, -c, -d
+            for i in range(start, n):
+                store(inverse[index, i, : i + 1], start, product[i] if is_squared else panel[i])
