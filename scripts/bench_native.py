@@ -2,28 +2,42 @@
 
 Usage: python scripts/bench_native.py [INTEGRANDS]
 
-EmuKit runs INTEGRANDS of the 50 (4 by default, two minutes), and its time is extrapolated.
+EmuKit runs INTEGRANDS of the 50 (4 by default, three minutes), and its time is extrapolated. The native
+engine runs both before and after it, as a shared machine's speed drifts.
 """
 
+import os
 import statistics
 import sys
+import tempfile
 
 from measure import measure, measure_study, preset
 
-LARGE_INTEGRAL = "import bqbench as bq, numpy as np; bq.integrate(np.exp, [(0, 1)], n={}, kernel='auto')"
+LARGE_INTEGRAL = "import bqbench as bq, numpy as np; bq.integrate(np.exp, [(0, 1)], n=2000, kernel='auto')"
+
+
+def native(count):
+    return measure_study(preset("paper", count), "--engine", "native", "--jobs", 2)
+
 
 count = int(sys.argv[1]) if len(sys.argv) > 1 else 4
-native = [measure_study(preset("paper"), "--engine", "native", "--jobs", 2) for _ in range(5)]
-wall = statistics.median(usage.wall for usage in native)
-print(f"native, 100,000 runs: median {wall:.2f} s; the first of five: {native[0]}")
+with tempfile.TemporaryDirectory() as empty:
+    os.environ["NUMBA_CACHE_DIR"] = empty
+    first, later = native(50), [native(50) for _ in range(3)]
+    start_up = measure_study(
+        preset("paper", 1) | {"families": {"name": "fourier", "count": 1, "budgets": 1}}, "--jobs", 2
+    )
+    stock = measure_study(preset("paper", count), "--jobs", 2)
+    later += [native(50) for _ in range(4)]
+    large = native(1000)
+    print(f"bq.integrate, 2,000 nodes: {measure('-c', LARGE_INTEGRAL)}")
 
-for n in (1000, 2000):
-    print(f"bq.integrate, {n} nodes: {measure('-c', LARGE_INTEGRAL.format(n))}")
-
-start_up = measure_study(
-    preset("paper", 1) | {"families": {"name": "fourier", "count": 1, "budgets": 1}}, "--jobs", 2
-)
-stock = measure_study(preset("paper", count), "--jobs", 2)
-whole = start_up.wall + (stock.wall - start_up.wall) * 50 / count
-print(f"emukit, {2000 * count:,} runs: {stock}; extrapolated to 100,000 runs: {whole:.0f} s")
-print(f"native is {whole / wall:.0f} times as fast")
+print(f"emukit, {2000 * count:,} runs: {stock}")
+median = statistics.median_low(usage.wall for usage in later)
+for work, integrands, usage in (
+    ("the first run, which compiles", 50, first),
+    ("the median of seven later runs", 50, next(usage for usage in later if usage.wall == median)),
+    ("1,000 integrands", 1000, large),
+):
+    whole = start_up.wall + (stock.wall - start_up.wall) * integrands / count
+    print(f"{work}: {usage}\n  emukit would take {whole:,.0f} s, {whole / usage.wall:,.0f} times as long")

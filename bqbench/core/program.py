@@ -128,14 +128,19 @@ def _ending_with_us(group: int) -> Iterator[None]:
             reader.kill()
 
 
-def _words(command: str, dim: int) -> list[str]:
+def split_command(command: str) -> list[str]:
+    """As a shell would, with ~/ for the home folder."""
     try:
         words = shlex.split(command if os.name == "posix" else command.replace("\\", "\\\\"))
     except ValueError as error:
         raise InputError(f"the command {brief(command)} cannot be split into words: {error}") from None
     if "\0" in command:
         raise InputError("the command holds a NUL character")
-    words = [os.path.expanduser(word) if word.startswith("~/") else word for word in words]  # noqa: PTH111
+    return [os.path.expanduser(word) if word.startswith("~/") else word for word in words]  # noqa: PTH111
+
+
+def _words(command: str, dim: int) -> list[str]:
+    words = split_command(command)
     if operators := [
         word for word in command.split() if word in words and word in ("|", "&&", ">", "<", ";")
     ]:

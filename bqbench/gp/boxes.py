@@ -8,10 +8,11 @@ from bqbench.gp.mixture import Mixture
 from bqbench.gp.posterior import RESOLUTION, Posterior
 from bqbench.kernels.intervals import over_intervals
 from bqbench.kernels.product import Product
+from bqbench.kernels.stationary_product import is_plain_product
 
 
 def has_parts(fitted: Mixture) -> bool:
-    is_plain = all(type(member.likelihood.covariance) is Product for member in fitted.members)
+    is_plain = all(is_plain_product(member.likelihood.covariance) for member in fitted.members)
     return is_plain and fitted.warp.is_linear and fitted.measure.limits is not None
 
 

@@ -81,7 +81,7 @@ class Mixture:
         """Less the members that have no weight for any integrand, which changes no average."""
         if (counts := self._odds.any(axis=0)).all():
             return self
-        members = list(compress(self.members, counts))
+        members = list(compress(self.members, np.ravel(counts)))
         return replace(self, members=members, log_evidence=self.log_evidence[:, counts])
 
     def predict(self, sites: Sites) -> tuple[Array, Array]:

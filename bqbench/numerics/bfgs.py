@@ -13,7 +13,7 @@ from bqbench.core.arrays import Array, Indices
 from bqbench.numerics.loops.base import contiguous, loop, step
 
 MAX_EVALUATIONS = 200
-TOLERANCE = 1e-4  # of the value that a step must promise
+TOLERANCE = 1e-4
 LONGEST_STEP = 2.0
 SHORTEST_STEP = 1e-3  # as a share of the proposed one; below this, what looks like slope is rounding
 SAME_PEAK = 0.5  # a search that comes this near a rival that is ahead, in every coordinate, gives way to it
@@ -44,10 +44,13 @@ def maximise(
     upper: Array,
     rivals: int = 1,
     inverse_hessian: Array | float = np.nan,
+    tolerance: float = TOLERANCE,
+    most: int = MAX_EVALUATIONS,
 ) -> Ends:
     """Search from `start` (batch, p). So many consecutive rows are `rivals`, which climb the same function.
 
-    `objective(points, rows)` gives the values and gradients of those rows' functions.
+    `objective(points, rows)` gives the values and gradients of those rows' functions. A search ends once a
+    step promises less than the `tolerance`, or after `most` steps.
     """
     batch, size = start.shape
     bounds, going = np.empty((batch, 2, size)), np.arange(batch)
@@ -57,8 +60,10 @@ def maximise(
     ends.inverse_hessian[:] = inverse_hessian
     next_trial, gradient, share = ends.point.copy(), np.empty((batch, size)), np.ones(batch)
     state = (bounds, *ends, gradient, share, next_trial, np.empty((2, size)))
-    for count in range(MAX_EVALUATIONS + 1):
-        _advance(count == 0, rivals, going, *contiguous(*objective(next_trial[going], going)), *state)
+    for count in range(most + 1):
+        _advance(
+            count == 0, rivals, tolerance, going, *contiguous(*objective(next_trial[going], going)), *state
+        )
         if not len(going := share.nonzero()[0]):
             break
     return ends
@@ -68,6 +73,7 @@ def maximise(
 def _advance(
     is_first: int,
     rivals: int,
+    tolerance: float,
     going: Indices,
     new_value: Array,
     new_gradient: Array,
@@ -87,7 +93,7 @@ def _advance(
                 for i in range(x.shape[1]):
                     is_free = _is_free(x[row], gradient[row], bounds[row], i)
                     work[0, i] = gradient[row, i] - new_gradient[at, i] if is_free else 0.0
-                _update(inverse[row], x[row], trial[row], work[0], work[1])
+                _update(inverse[row], x[row], trial[row], gradient[row], work[0], work[1])
             for i in range(x.shape[1]):
                 x[row, i], gradient[row, i] = trial[row, i], new_gradient[at, i]
             value[row], share[row] = new_value[at], 1.0
@@ -95,7 +101,7 @@ def _advance(
             share[row] /= 4
     for row in going:
         promise = _propose(x[row], gradient[row], inverse[row], bounds[row], share[row], trial[row])
-        if not (promise > 2 * TOLERANCE and share[row] > SHORTEST_STEP) or _trails(x, value, row, rivals):
+        if not (promise > 2 * tolerance and share[row] > SHORTEST_STEP) or _trails(x, value, row, rivals):
             share[row] = 0.0
 
 
@@ -105,16 +111,23 @@ def _is_free(x: Array, gradient: Array, bounds: Array, i: int) -> bool:
 
 
 @step
-def _propose(x: Array, gradient: Array, inverse: Array, bounds: Array, share: float, trial: Array) -> float:
-    """Set the trial. Returns the slope along the whole step."""
-    steepest, longest, slope = 1.0, LONGEST_STEP, 0.0
+def _cautious_scale(gradient: Array) -> float:
+    """For the inverse Hessian while nothing is known of it, so that no coordinate moves by more than 1."""
+    steepest = 1.0
     for each in gradient:
         steepest = max(steepest, abs(each))
+    return 1 / steepest
+
+
+@step
+def _propose(x: Array, gradient: Array, inverse: Array, bounds: Array, share: float, trial: Array) -> float:
+    """Set the trial. Returns the slope along the whole step."""
+    cautious, longest, slope = _cautious_scale(gradient), LONGEST_STEP, 0.0
     for i in range(len(x)):
         along = 0.0
         for j in range(len(x) if _is_free(x, gradient, bounds, i) else 0):
             if _is_free(x, gradient, bounds, j):
-                along += ((i == j) / steepest if np.isnan(inverse[0, 0]) else inverse[i, j]) * gradient[j]
+                along += ((i == j) * cautious if np.isnan(inverse[0, 0]) else inverse[i, j]) * gradient[j]
         trial[i], longest, slope = along, max(longest, abs(along)), slope + along * gradient[i]
     for i in range(len(x)):
         trial[i] = min(max(x[i] + share * LONGEST_STEP / longest * trial[i], bounds[0, i]), bounds[1, i])
@@ -122,7 +135,7 @@ def _propose(x: Array, gradient: Array, inverse: Array, bounds: Array, share: fl
 
 
 @step
-def _update(inverse: Array, old: Array, new: Array, change: Array, mapped: Array) -> None:
+def _update(inverse: Array, old: Array, new: Array, gradient: Array, change: Array, mapped: Array) -> None:
     """By the `change` in the gradient. Where the function was not concave, the next step is doubled."""
     size, curvature, squared = len(old), 0.0, 0.0
     for i in range(size):
@@ -131,7 +144,7 @@ def _update(inverse: Array, old: Array, new: Array, change: Array, mapped: Array
     if np.isnan(inverse[0, 0]):
         for i in range(size):
             for j in range(size):
-                inverse[i, j] = (i == j) * (curvature / squared if is_concave else 1.0)
+                inverse[i, j] = (i == j) * (curvature / squared if is_concave else _cautious_scale(gradient))
     weight = 0.0
     for i in range(size):
         mapped[i] = 0.0

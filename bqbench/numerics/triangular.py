@@ -55,7 +55,7 @@ def whitened(factor: Array, vectors: Array) -> Array:
 def solved(factor: Array, vectors: Array) -> Array:
     """(LLᵀ)⁻¹v for one factor and vectors (m, n), which may be complex."""
     if np.iscomplexobj(vectors):
-        return solved(factor, vectors.real) + 1j * solved(factor, vectors.imag)  # type: ignore[return-value]
+        return solved(factor, vectors.real) + 1j * solved(factor, vectors.imag)
     substitute(factor, result := whitened(factor, vectors), is_transposed=True)
     return result
 

@@ -12,15 +12,16 @@ from scipy.stats import foldnorm
 import bqbench as bq
 from bqbench.core.sites import Sites
 from bqbench.families.sources import RelatedOutputs
+from bqbench.gp import likelihood
 from bqbench.gp.coupled.fit import fit_coupled
 from bqbench.gp.hyper.objective import Objective, Variances
 from bqbench.gp.likelihood import Likelihood
 from bqbench.gp.options import Model
-from bqbench.gp.solvers import dense
 from bqbench.kernels.binding import bind
 from bqbench.kernels.coupled import Coupled
 from bqbench.kernels.stationary import Matern32, SquareExponential
 from bqbench.measures.box import Box
+from bqbench.numerics import triangular
 
 UNIT = [(0, 1)]
 TRUTH = np.array([np.e - 1, 3 - 2 * np.e, 0.29])
@@ -90,12 +91,12 @@ def test_by_default_multiples_of_one_output_are_fully_correlated():
 
 
 def test_a_shared_model_is_the_dense_one_from_one_factorisation(monkeypatch):
-    sizes, factorise = [], dense.dpotrf
+    sizes, factorise = [], triangular.factorise
     monkeypatch.setattr(
-        dense, "dpotrf", lambda matrix, *flags: sizes.append(len(matrix)) or factorise(matrix, *flags)
+        triangular, "factorise", lambda stack, added: sizes.append(stack.shape) or factorise(stack, added)
     )
     r = bq.integrate(f, UNIT, n=6, kernel={"name": "se", "lengthscale": 0.2})
-    assert sizes == [6]
+    assert sizes == [(1, 1, 6, 6)]
     x = r.nodes[:, 0]
     mean, inverse = se(x, ROOTS, 0.2) @ WEIGHTS, np.linalg.inv(se(x, x, 0.2))
     left = WEIGHTS @ se(ROOTS, ROOTS, 0.2) @ WEIGHTS - mean @ inverse @ mean
@@ -104,15 +105,20 @@ def test_a_shared_model_is_the_dense_one_from_one_factorisation(monkeypatch):
 
 
 def test_a_fit_takes_no_more_factorisations_for_more_outputs(monkeypatch):
-    calls, factorise = [], dense.dpotrf
-    monkeypatch.setattr(dense, "dpotrf", lambda *arguments: calls.append(1) or factorise(*arguments))
+    calls, sums = [], likelihood.gaussian_sums
+
+    def counted(*arguments):
+        calls.extend((found := sums(*arguments)).log_det.flat)
+        return found
+
+    monkeypatch.setattr(likelihood, "gaussian_sums", counted)
     counts, alone = [], bq.integrate(lambda x: np.sin(5 * x), UNIT, n=9, kernel="matern52")
     for outputs in (2, 32):
         calls.clear()
         r = bq.integrate(lambda x, m=outputs: np.sin(5 * x) * np.ones(m), UNIT, n=9, kernel="matern52")
         counts.append(len(calls))
         assert r.std == pytest.approx(alone.std, rel=1e-3)
-    assert counts[0] == counts[1]
+    assert counts[0] == counts[1] > 0
 
 
 def test_one_point_at_a_time_with_a_hole_and_reversed_limits():

@@ -190,7 +190,8 @@ def test_noise_that_drowns_f_never_counts_as_converged():
             )
 
     assert not any(result.converged for result in results())
-    assert all(result.std >= 0.1 / np.sqrt(40) for result in results(mean="constant"))
+    of_the_average = 0.1 / np.sqrt(40) * (1 - 1e-14)  # which it equals, but for rounding, if f looks constant
+    assert all(result.std >= of_the_average for result in results(mean="constant"))
 
 
 def test_with_noise_and_a_constant_mean_an_offset_is_irrelevant():

@@ -35,6 +35,16 @@ def test_a_program_runs_once_at_each_node_and_never_when_results_are_read(cli):
     assert len(calls()) == 16
 
 
+def test_a_script_in_the_home_folder_is_watched_too(monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    Path("model.sh").write_text("echo 1")
+    study = write_study("", command="sh ~/model.sh {x}")
+    bq.run(study, out="out", jobs=1)
+    assert count_done(load_config(study), Path("out")) == 4
+    Path("model.sh").write_text("echo 2")
+    assert count_done(load_config(study), Path("out")) == 0
+
+
 def test_a_change_to_the_program_its_script_or_its_inputs_is_noticed():
     study = write_study("echo 1", command="./simulate model.py log.txt {x}", inputs=["mesh.dat"])
     for name in ("model.py", "mesh.dat", "log.txt"):

@@ -9,6 +9,7 @@ from bqbench.gp.solvers.base import SOLVERS, Factorise, Solver
 from bqbench.kernels.covariance import Covariance
 from bqbench.kernels.product import Product
 from bqbench.kernels.stationary import Matern
+from bqbench.kernels.stationary_product import is_plain_product
 
 
 @SOLVERS.register("state_space", "kalman")
@@ -18,7 +19,7 @@ class StateSpace(Solver):
     preference, pays_from, takes_uneven_noise = 1, 300, True
 
     def check(self, covariance: Covariance) -> None:
-        is_matern = type(covariance) is Product and type(covariance.kernel) in Matern.__subclasses__()
+        is_matern = is_plain_product(covariance) and type(covariance.kernel) in Matern.__subclasses__()
         if not (is_matern and covariance.measure.dim == 1):
             raise UnavailableError("solver: state_space needs a Matérn kernel on a line, with no symmetry")
 

@@ -22,6 +22,7 @@ from bqbench.gp.solvers.dense import DenseFactor
 from bqbench.kernels.covariance import Covariance
 from bqbench.kernels.mirror_images import signed_levels
 from bqbench.kernels.product import Product
+from bqbench.kernels.stationary_product import is_plain_product
 from bqbench.kernels.symmetry import Reflected
 
 MAX_BLOCK = 10_000
@@ -35,7 +36,7 @@ class Symmetric(Solver):
     preference, pays_from, fewest_dimensions = 1, 200, 2
 
     def check(self, covariance: Covariance) -> None:
-        if type(covariance) is not Product or not covariance.kernel.is_stationary:
+        if not is_plain_product(covariance) or not covariance.kernel.is_stationary:
             raise UnavailableError(
                 "solver: symmetric needs a stationary kernel, and no symmetry or correlation"
             )

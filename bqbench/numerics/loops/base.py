@@ -4,7 +4,7 @@ import os
 import struct
 from collections.abc import Callable
 from functools import update_wrapper
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,9 +14,9 @@ Kind = tuple[str, int | None]  # NumPy's letter for an argument's type, and its 
 STEPS: list[Callable[..., Any]] = []
 
 
-def loop(body: Function) -> Function:
+def loop(body: Callable[..., None]) -> Callable[..., None]:
     """It takes numbers and contiguous arrays, writes into some of those, and allocates nothing."""
-    return body if os.environ.get("NUMBA_DISABLE_JIT") == "1" else cast(Function, Loop(body))
+    return body if os.environ.get("NUMBA_DISABLE_JIT") == "1" else Loop(body)
 
 
 def step(body: Function) -> Function:

@@ -21,7 +21,7 @@ Lanes = Any  # they have the arithmetic operators and `abs`, and a number stands
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which is left in the lowest bits
 _LOG_2, _REST_OF_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # whole multiples of the first are exact
 _PER_LOG_2 = 1 / log(2)
-_TAYLOR = tuple(1 / factorial(power) for power in reversed(range(14)))
+_TAYLOR = tuple((1 / factorial(power), 1 / factorial(power + 1)) for power in range(12, 0, -2))
 
 
 def workspace(*shape: int, fill: Callable[[int], Array] = np.zeros) -> Array:
@@ -75,7 +75,9 @@ def damped(value: Lanes, exponent: Lanes) -> Lanes:
     rounded = multiply_add(exponent, -_PER_LOG_2, _ROUNDER)
     halvings = _ROUNDER - rounded
     rest = multiply_add(halvings, _REST_OF_LOG_2, multiply_add(halvings, _LOG_2, -exponent))
-    series = filled(0.0)
-    for coefficient in _TAYLOR:
-        series = multiply_add(series, rest, coefficient)
+    # The even and the odd terms are summed side by side, as each sum must wait for its own last result.
+    square, even, odd = rest * rest, filled(0.0), filled(0.0)
+    for of_even, of_odd in _TAYLOR:
+        even, odd = multiply_add(even, square, of_even), multiply_add(odd, square, of_odd)
+    series = 1.0 + multiply_add(multiply_add(odd, rest, even), square, rest)
     return zero_beyond(exponent, UNDERFLOW, value * (series * power_of_two(rounded)))

@@ -56,7 +56,7 @@ def _define(function: Callable[..., Any], arity: int, instructions: Callable[...
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return instructions(builder, *(_spread(builder, each) for each in arguments))
 
-    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
+    typers: Any = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 3: lambda a, b, c: result(a, b, c)}
     type_callable(function)(lambda context: typers[arity])
     for pattern in range(2**arity - (function is not lanes.filled)):
         lower_builtin(function, *(types.float64 if pattern >> at & 1 else LANES for at in range(arity)))(

@@ -8,8 +8,8 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.sites import Sites
 from bqbench.gp.posterior import Posterior
-from bqbench.kernels.product import Product
 from bqbench.kernels.stationary import SquareExponential
+from bqbench.kernels.stationary_product import is_plain_product
 
 MAX_NODES = 1000
 _ROUNDING = 4 * np.finfo(float).eps
@@ -32,7 +32,8 @@ class SquareMoments:
     def of(cls, of_g: Posterior, matched: bool) -> "SquareMoments | None":
         likelihood = of_g.likelihood
         is_se = (
-            type(likelihood.covariance) is Product and type(likelihood.covariance.kernel) is SquareExponential
+            is_plain_product(likelihood.covariance)
+            and type(likelihood.covariance.kernel) is SquareExponential
         )
         return (
             cls(of_g, matched) if is_se and not likelihood.trend and likelihood.sites.n <= MAX_NODES else None

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.kernels.stationary import Matern12, Matern32, Matern52, SquareExponential, Stationary
 from bqbench.methods.adaptive.cube.prior import Prior, cholesky
 from bqbench.methods.adaptive.cube.region import Region
+from bqbench.numerics.bfgs import maximise
 from bqbench.numerics.loops.gram import product_slopes
-from bqbench.numerics.triangular import lower_precision, solved
+from bqbench.numerics.triangular import lower_precision, substitute, whitened
 
 KERNELS = (Matern12(), Matern32(), Matern52(), SquareExponential())  # from rough to smooth
 
@@ -26,8 +26,7 @@ HOPELESS = 0.25
 _LOG_LENGTHSCALES = (-5.0, 10.0)  # from below the nodes' spacing to where an axis is switched off
 _LOG_ODDS = (-10.0, 10.0)
 _MOST_EVALUATIONS = 30
-_NEGLIGIBLE_GAIN = 0.05  # in the log posterior
-_OFFSET = 1e4
+_NEGLIGIBLE_GAIN = 0.02  # in the log posterior
 _GRAIN = 2.0**-30  # values are rounded to this, so that their last bits cannot steer the search
 _MOST_NODES = 256  # that θ is fitted to
 _MOST_DISTANCES = 2**20  # between them, along all axes
@@ -64,7 +63,8 @@ class Objective:
     def __init__(self, region: Region, nodes: Array, values: Array) -> None:
         self.n, self.dim = nodes.shape
         centred = values - values.mean()
-        self._values = np.round(centred / np.abs(centred).max() / _GRAIN) * _GRAIN
+        values = np.round(centred / np.abs(centred).max() / _GRAIN) * _GRAIN
+        self._vectors = np.array([np.ones(self.n), values.real, values.imag])
         self._region, self._nodes = region, nodes
         self._usual = 0.5 * np.log(self.dim) - 1  # log ℓ; distances grow as √d
 
@@ -73,16 +73,17 @@ class Objective:
         trials = [np.append(np.full(self.dim, self._usual + shift), -1) for shift in (-1, 0.5)]
         trials += [start.theta] if start else []
         scores = [self(Prior(kernel, theta)) for theta in trials]
-        offset = _OFFSET - min(scores)  # the search's tolerance is relative to the score's size
 
-        def shifted(theta: Array) -> tuple[float, Array]:
-            score, gradient = self.with_gradient(Prior(kernel, theta))
-            return score + offset, gradient
+        def log_posterior(points: Array, rows: Indices) -> tuple[Array, Array]:
+            score, gradient = self.with_gradient(Prior(kernel, points[0]))
+            return -np.array([score]), -gradient[None]
 
-        bounds = [*[_LOG_LENGTHSCALES] * self.dim, _LOG_ODDS]
-        options = {"maxfun": _MOST_EVALUATIONS, "maxls": 5, "ftol": _NEGLIGIBLE_GAIN / _OFFSET}
-        found = minimize(shifted, trials[np.argmin(scores)], jac=True, bounds=bounds, options=options)
-        return found.fun - offset, Prior(kernel, found.x)
+        lower, upper = np.transpose([*[_LOG_LENGTHSCALES] * self.dim, _LOG_ODDS])
+        first = trials[np.argmin(scores)][None]
+        found = maximise(
+            log_posterior, first, lower, upper, tolerance=_NEGLIGIBLE_GAIN, most=_MOST_EVALUATIONS
+        )
+        return -found.value[0], Prior(kernel, found.point[0])
 
     def __call__(self, prior: Prior) -> float:
         factor = cholesky(prior.covariance(self._region, self._nodes, self._nodes))
@@ -91,6 +92,7 @@ class Objective:
     def with_gradient(self, prior: Prior) -> tuple[float, Array]:
         gram = prior.covariance(self._region, self._nodes, self._nodes)
         score, explained = self._likelihood(factor := cholesky(gram))
+        substitute(factor, explained, is_transposed=True)
         weighted = lower_precision(factor)
         weighted -= explained.T @ explained.copy()  # on one array NumPy takes a slower routine
         weighted *= gram
@@ -102,14 +104,14 @@ class Objective:
         return score + penalty, gradient + slopes[0] / 2
 
     def _likelihood(self, factor: Array) -> tuple[float, Array]:
-        """Minus the restricted log-likelihood, and rows V that make its slope ½ tr((K⁻¹ − VᵀV) ∂K)."""
-        (of_one,) = solved(factor, np.ones((1, self.n)))
-        centred = self._values - of_one @ self._values / of_one.sum()
-        (coefficients,) = solved(factor, centred[None])
-        scale = np.vdot(centred, coefficients).real / (self.n - 1)
-        score = 0.5 * ((self.n - 1) * np.log(scale) + np.log(of_one.sum())) + np.log(factor.diagonal()).sum()
-        alpha = coefficients / np.sqrt(scale)
-        return score, np.array([of_one / np.sqrt(of_one.sum()), alpha.real, alpha.imag])
+        """Minus the restricted log-likelihood, and rows VL such that its slope is ½ tr((K⁻¹ − VᵀV) ∂K)."""
+        rows = whitened(factor, self._vectors)
+        one, residuals, length = rows[0], rows[1:], np.linalg.norm(rows[0])
+        one /= length
+        residuals -= np.outer(residuals @ one, one)
+        scale = np.vdot(residuals, residuals) / (self.n - 1)
+        residuals /= np.sqrt(scale)
+        return 0.5 * (self.n - 1) * np.log(scale) + np.log(length) + np.log(factor.diagonal()).sum(), rows
 
     def _penalty(self, theta: Array) -> tuple[float, Array]:
         common = theta[:-1].mean()

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from bqbench.core.arrays import Array
-from bqbench.core.errors import UnavailableError
 from bqbench.kernels.stationary import Stationary
 from bqbench.measures.base import Measure
 
@@ -52,11 +51,6 @@ class GaussianRegion(Region):
 
 
 _REGIONS: dict[str | None, type[Region]] = {"uniform": UniformRegion, "gaussian": GaussianRegion}
-
-
-def check_measure(measure: Measure) -> None:
-    if measure.form not in _REGIONS:
-        raise UnavailableError(f"the adaptive method has no embedding {measure.where}")
 
 
 def region_of(measure: Measure, lower: Array, widths: Array) -> Region:

@@ -15,7 +15,6 @@ from bqbench.methods.adaptive.cube.model import are_equal
 from bqbench.methods.adaptive.cube.net import Net, off_the_faces
 from bqbench.methods.adaptive.cube.partition import MOST_IN_A_BOX, Partition
 from bqbench.methods.adaptive.cube.predictor import Piecewise
-from bqbench.methods.adaptive.cube.region import check_measure
 from bqbench.methods.adaptive.cube.unresolved import Unresolved, absolute_integral, unresolved
 from bqbench.methods.base import Predictor
 from bqbench.methods.observations import traced_back
@@ -38,7 +37,6 @@ class CubeRun:
     """For one integrand. It works in the unit cube, which `from_cube` takes to the standard measure."""
 
     def __init__(self, measure: Measure, seeds: Seeds, budget: Budget) -> None:
-        check_measure(measure)
         self._measure, self._budget = measure, budget
         self._net = Net.of_cube(measure.dim, seeds.for_design(False)[0])
         self._asked, self._values = np.empty((0, measure.dim)), np.empty((1, 0))

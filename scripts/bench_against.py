@@ -1,0 +1,75 @@
+"""This checkout beside another, on work that has no peer to be compared with.
+
+Usage: python scripts/bench_against.py OTHER [integrate] [report] [paper-large]
+
+OTHER is a clone of bqbench at another commit. It runs on this environment's packages, and the two take turns.
+"""
+
+import os
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+from measure import measure, measure_study, preset
+
+SIDES = {"other": Path(sys.argv[1]).absolute(), "this": Path(__file__).absolute().parents[1]}
+INTEGRAL = """
+import sys, time
+import bqbench as bq
+from bqbench.families.base import FAMILIES
+
+dim, n = map(int, sys.argv[1:3])
+for name in sys.argv[4:]:
+    family, started = FAMILIES.classes[name](dim=dim), time.perf_counter()
+    member = family.member(0, 0)
+    bq.integrate(lambda x: family.evaluate(member, x), [(0, 1)] * dim, n=n)
+    print(time.perf_counter() - started, file=open(sys.argv[3], "a"))
+"""
+GENZ = ["genz_oscillatory", "genz_product_peak", "genz_corner_peak", "genz_gaussian", "genz_continuous"]
+
+
+def compare(work, seconds_of, repeats):
+    times = {side: [] for side in SIDES}
+    for _ in range(repeats):
+        for side, checkout in SIDES.items():
+            os.environ["PYTHONPATH"] = str(checkout)
+            times[side].append(seconds_of())
+    other, this = map(statistics.median, times.values())
+    print(f"{work}: {other:.2f} s there and {this:.2f} s here, {other / this:.1f} times as fast", flush=True)
+
+
+def integrate():
+    times = Path("times.txt")
+    for dim, n in ((10, 128), (3, 1000)):
+
+        def whole(dim=dim, n=n):
+            return statistics.mean(measure("-c", INTEGRAL, dim, n, times, name).wall for name in GENZ)
+
+        def calls(dim=dim, n=n):
+            measure("-c", INTEGRAL, dim, n, times, GENZ[0], *GENZ)  # the first call pays for the imports
+            return statistics.mean(map(float, times.read_text().split()[-len(GENZ) :]))
+
+        compare(f"{n} nodes in d = {dim}, the whole process", whole, 3)
+        compare(f"{n} nodes in d = {dim}, a later call", calls, 3)
+
+
+def report():
+    measure("-m", "bqbench", "run", "paper", "--engine", "native", "--out", "paper")
+    compare("report", lambda: measure("-m", "bqbench", "report", "paper").wall, 3)
+
+
+def paper_large():
+    def run():
+        print(f"  {(usage := measure_study(preset('paper-large'), '--jobs', 2))}")
+        return usage.wall
+
+    compare("paper-large", run, 1)
+
+
+WORK = {"integrate": integrate, "report": report, "paper-large": paper_large}
+
+with tempfile.TemporaryDirectory() as scratch:
+    os.chdir(scratch)  # or Python would import the checkout that it was started in
+    for name in sys.argv[2:] or WORK:
+        WORK[name]()
