@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bqbench.analysis.scores import fences, interpolated
+from bqbench.analysis.scores import FENCE
 from bqbench.core.arrays import Array, Indices
 from bqbench.core.seeds import derive_seed
 
@@ -25,19 +25,12 @@ class Resamples:
         counts = np.bincount(places, minlength=picks.size).reshape(-1, draws)
         self._counts = counts.astype(np.min_scalar_type(counts.max()))  # to stay in the processor's cache
 
-    def trimmed_means(self, values: Array) -> Array:
-        """As `trimmed_mean(values[picks])`, but the values are sorted once and not for each resample."""
-        from bqbench.numerics.counted import means_between, places_of_ranks
+    def trimmed_means(self, table: Array) -> Array:
+        """As `trimmed_mean(table[:, picks])`, but each row is sorted once and not for each resample."""
+        from bqbench.numerics.counted import fenced_means
 
-        counts, is_missing = self._counts, np.isnan(values)
-        order = np.argsort(values)[: len(values) - is_missing.sum()]
-        if not len(order):
-            return np.full(counts.shape[1], np.nan)
-        sizes = self.integrands - counts[is_missing].sum(axis=0, dtype=int)
-
-        def at_rank(ranks: Indices) -> Array:
-            return values[order.take(places_of_ranks(counts, order, ranks.astype(np.int32)), mode="clip")]
-
-        return means_between(
-            counts, order, values, *fences(lambda level: interpolated(level, sizes, at_rank))
-        )
+        table, draws = np.ascontiguousarray(table), self._counts.shape[1]
+        tallies, limits = np.empty((4, draws), np.int32), np.empty((2, draws))
+        means = np.empty((len(table), draws))
+        fenced_means(self._counts, np.sort(table), np.argsort(table), FENCE, tallies, limits, means)
+        return means

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bqbench.analysis.bootstrap import Bootstrap
+from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.conclusions import one_draw_samplers
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.resampling import Resamples, resamples
@@ -120,10 +120,20 @@ def test_own_draws_decide_every_claim_but_that_of_the_kink(agreeing):
 
 @given(st.lists(st.sampled_from([np.nan, 0.0, 1.0, 2.0, 50.0]) | st.floats(0, 1e3), min_size=1, max_size=40))
 def test_counted_resamples_have_the_scores_of_the_resamples_themselves(values):
-    values, picks = np.array(values), resamples(len(values), 0)
+    values, picks = np.array([values, values[::-1]]), resamples(len(values), 0)
     assert Resamples(picks).trimmed_means(values) == pytest.approx(
-        trimmed_mean(values[picks])[0], nan_ok=True
+        trimmed_mean(values[:, picks])[0], nan_ok=True
     )
+
+
+@pytest.mark.parametrize("missing", [0, 1, 24, 25, 26, 1000])
+def test_a_resample_without_a_score_counts_against_both_ends(missing):
+    draws = np.random.default_rng(0).normal(size=(1001, 2))
+    draws[1 : 1 + missing, 0] = np.nan
+    lower = np.quantile(np.fmax(draws[1:], -np.inf), 0.025, axis=0, method="lower")
+    upper = np.quantile(np.fmin(draws[1:], np.inf), 0.975, axis=0, method="higher")
+    assert np.array_equal(interval(draws), [lower, upper])
+    assert np.array_equal(interval(draws[:, 0]), [lower[0], upper[0]])
 
 
 @pytest.mark.parametrize("name", sorted(set(presets()) - {"paper", "quick", "kink", "paper-large"}))
