@@ -1,6 +1,9 @@
 """The verbs that draw: the figures, and the report."""
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import Annotated
 
@@ -24,6 +27,18 @@ class Scale(StrEnum):
     log = "log"
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Figures are made of many small objects, and searching them for cycles took a tenth of the time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_collecting_seldom()
 def plot(
     folder: Folder = None,
     format: Annotated[Format, Option(case_sensitive=False, help="The file format.")] = Format.png,
@@ -57,6 +72,7 @@ def plot(
             note(f"warning: the panels of {name} overlap at this size; enlarge it, or show fewer methods")
 
 
+@_collecting_seldom()
 def report(folder: Folder = None) -> None:
     """Write DIR/report.html, one file that works offline."""
     from bqbench.analysis.report.names import REPORT

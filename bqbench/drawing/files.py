@@ -1,6 +1,8 @@
 """Saving a figure."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,5 +24,20 @@ def save_figure(figure: Figure, target: Path | IO[str], file_format: str) -> boo
     with rc_context(SETTINGS), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box, which says as much
         warnings.filterwarnings("always", _CRAMPED)
-        figure.savefig(target, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
+        with _laid_out(figure):
+            figure.savefig(target, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
     return not any(_CRAMPED in str(each.message) for each in caught)
+
+
+@contextmanager
+def _laid_out(figure: Figure) -> Iterator[None]:
+    """`savefig` draws a figure twice if it has a layout engine, so the engine is run and then set aside."""
+    if engine := figure.get_layout_engine():
+        with rc_context({"text.hinting": "no_hinting"}):  # or text would be measured in a screen's pixels
+            engine.execute(figure)
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # which would choose one by those settings
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(engine)

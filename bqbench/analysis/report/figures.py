@@ -20,6 +20,7 @@ from bqbench.analysis.report.view import View
 from bqbench.analysis.scores import METHOD, at_budgets
 from bqbench.core.errors import InputError
 from bqbench.core.text import match
+from bqbench.drawing.rulers import use_rulers
 from bqbench.drawing.style import SETTINGS, Sheet, typeset_mathematics
 
 Drawer = Callable[[Sheet], Figure]
@@ -53,6 +54,8 @@ class Figures:
         title = f"{subject} ({manifest['config']['name']}, {manifest['engine']} engine{state})"
         with rc_context(SETTINGS):
             figure = drawer(Sheet(title if view.title else "", in_pyplot, view.size))
+            if not in_pyplot:
+                use_rulers(figure)
         if view.math:
             typeset_mathematics(figure)
         return figure
