@@ -1,6 +1,6 @@
 """The studentized range: the spread of normal values, in units of an independent estimate of their scale.
 
-SciPy's `studentized_range.ppf` takes 0.2 s, and importing `scipy.stats` 0.7 s. This takes 0.01 s.
+SciPy's `studentized_range.ppf` takes 0.2 s, and importing `scipy.stats` 0.7 s. This takes 0.03 s.
 """
 
 import numpy as np
@@ -18,7 +18,8 @@ def range_quantile(level: float, values: int, dof: int) -> float:
 
     The densities are smooth and die away at both ends, where the trapezoidal rule converges geometrically.
     """
-    log_variances = np.linspace(*np.log(chdtri(dof, [1 - _TAIL, _TAIL]) / dof), _SCALES)
+    least, most = np.log(chdtri(dof, [1 - _TAIL, _TAIL]) / dof)
+    log_variances = np.linspace(least, most, _SCALES)
     weights = np.exp(dof / 2 * (log_variances - np.expm1(log_variances)))
     scales, density = np.exp(log_variances / 2), np.exp(-(_LARGEST[:, 0] ** 2) / 2)
 

@@ -1,13 +1,16 @@
 import json
 import os
+import pickle
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import bqbench as bq
+from bqbench.analysis.report.assistant import Assistant
 from bqbench.analysis.report.latex import escape
 from bqbench.analysis.report.page import report_html
 from bqbench.study.store.results import figures_of
@@ -69,6 +72,21 @@ def test_the_report_has_every_section_and_links_to_nothing_outside(page):
     assert "the values are all zero" in page
     assert "<code>shared: false</code>" in page and "`" not in page.partition("<script>")[0]
     assert not re.search(r'(href|src)="[^#]', page)
+
+
+def test_an_assistant_changes_nothing_in_the_page(results, page):
+    with Assistant() as assistant:
+        assert report_html(results.runs, figures_of(results, bands=True), print, assistant) == page
+
+
+def test_figures_of_scores_are_drawn_alike_in_a_process_without_the_numerical_code(results):
+    figures = figures_of(results, bands=True)
+    jobs = [figures.sketch(name).svg for name in figures.names_of_scores]
+    script = """import pickle, sys
+drawn = [job() for job in pickle.load(sys.stdin.buffer)]
+pickle.dump((drawn, "scipy" in sys.modules), sys.stdout.buffer)"""
+    reply = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(jobs))
+    assert len(jobs) == 2 and pickle.loads(reply) == ([job() for job in jobs], False)
 
 
 @pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH, so the report was not tried in a browser")

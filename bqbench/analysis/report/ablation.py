@@ -9,8 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bqbench.analysis.bootstrap import Bootstrap, CellLabels, interval
-from bqbench.analysis.conclusions import budget_label
 from bqbench.analysis.report.names import axis_labels, labels_in
 from bqbench.analysis.scores import METHOD, SCORED
 from bqbench.core.text import format_number
@@ -33,7 +31,6 @@ WILD = 5  # times the highest later score, above which one at N ≤ 2 is left of
 
 class Curve(NamedTuple):
     label: str
-    cell: CellLabels
     scores: pd.DataFrame
     style: dict[str, Any]
     owner: tuple[str, int]  # the report's checkbox that hides it
@@ -45,25 +42,24 @@ def ablation_figure(
     axis: str,
     sheet: Sheet,
     scale: str | None = None,
-    bootstrap: Bootstrap | None = None,
+    budget_label: str = "nodes, N",
 ) -> Figure:
-    """Error and calibration scores against N, for the scores of one family; with `bootstrap`, in bands.
+    """Error and calibration scores against N, for the scores of one family, in bands if they have those.
 
     Each panel has a range of its own, since one kernel's errors can span decades that another's never reach.
     """
     # A budget that a design skips is bridged, and a row of methods that have no meaning together is left out.
     ran = scores[scores["runs_skipped"] < scores["runs"]]
-    family = next(iter(scores["family"]), "")
-    rows = _rows(ran, config, family, axis)
+    rows = _rows(ran, config, axis)
     figure, grid = sheet.panels(len(rows), 2, sharex=True)
     for panel in grid[-1]:
         budget_axis(panel, scores["n"].unique().tolist(), scale)
-        panel.set_xlabel(budget_label(config, family))
+        panel.set_xlabel(budget_label)
     for (heading, curves), pair in zip(rows, grid, strict=True):
         pair[0].set_title(heading, parse_math=False, fontweight="bold")
         pair[1].axhline(CALIBRATED, color="black", linewidth=0.6, zorder=1.8)
         for panel, score in zip(pair, SCORED, strict=True):
-            _fill(panel, curves, score, bootstrap)
+            _fill(panel, curves, score)
     key = {curve.label: curve.style for _, curves in rows for curve in curves}
     if key:
         add_legend(figure, [Line2D([], [], **style) for style in key.values()], list(key))
@@ -78,15 +74,11 @@ def whole_method_styles(config: dict[str, Any]) -> dict[str, dict[str, dict[str,
     }
 
 
-def _rows(
-    scores: pd.DataFrame, config: dict[str, Any], family: str, axis: str
-) -> list[tuple[str, list[Curve]]]:
+def _rows(scores: pd.DataFrame, config: dict[str, Any], axis: str) -> list[tuple[str, list[Curve]]]:
     """Each row's heading and curves. The whole methods are in every row."""
     labels, by_method = axis_labels(config), dict(list(scores.groupby(METHOD, sort=False)))
     beside = [
-        Curve(
-            label, (family, label, label, "default"), by_method[label, label, "default"], style, (kind, index)
-        )
+        Curve(label, by_method[label, label, "default"], style, (kind, index))
         for kind, styles in whole_method_styles(config).items()
         for index, (label, style) in enumerate(styles.items())
         if (label, label, "default") in by_method
@@ -96,16 +88,16 @@ def _rows(
         fixed, curves = dict(zip(others, choice, strict=True)), []
         for index, (label, style) in enumerate(line_styles(axis, labels.get(axis, [])).items()):
             if (method := tuple(fixed.get(name, label) for name in METHOD)) in by_method:
-                curves.append(Curve(label, (family, *method), by_method[method], style, (axis, index)))
+                curves.append(Curve(label, by_method[method], style, (axis, index)))
         if curves:
             named = [label for name, label in fixed.items() if name != "inference" or len(labels[name]) > 1]
             rows.append((", ".join(named), curves + beside))
     return rows or [("", beside)]
 
 
-def _fill(panel: Axes, curves: list[Curve], score: str, bootstrap: Bootstrap | None) -> None:
+def _fill(panel: Axes, curves: list[Curve], score: str) -> None:
     panel.set_ylabel(f"{score} score")
-    points = np.vstack([np.empty((0, 2)), *(_draw(panel, curve, score, bootstrap) for curve in curves)])
+    points = np.vstack([np.empty((0, 2)), *(_draw(panel, curve, score) for curve in curves)])
     budgets, heights = points[~np.isnan(points[:, 1])].T
     if not len(heights):
         say_empty(panel, "no scores to show")
@@ -119,13 +111,13 @@ def _fill(panel: Axes, curves: list[Curve], score: str, bootstrap: Bootstrap | N
         )
 
 
-def _draw(panel: Axes, curve: Curve, score: str, bootstrap: Bootstrap | None) -> Any:
+def _draw(panel: Axes, curve: Curve, score: str) -> Any:
     """The points that it drew. A budget at which all runs failed leaves a gap."""
     budgets, heights = curve.scores["n"].to_numpy(), curve.scores[f"{score}_score"].to_numpy()
     line = draw_curve(panel, budgets, np.where(heights > 0, heights, np.nan), curve.style)
     line.set_gid(line_id(*curve.owner, panel))
-    if bootstrap and bootstrap.has_enough(curve.cell[0]):
-        lower, upper = interval(bootstrap.draws(curve.cell, score, budgets.tolist()))
+    if f"{score}_lower" in curve.scores:
+        lower, upper = (curve.scores[f"{score}_{end}"].to_numpy() for end in ("lower", "upper"))
         band = panel.fill_between(budgets, lower, upper, color=curve.style["color"], alpha=0.18, linewidth=0)
         band.set_gid(line_id(*curve.owner, panel))
     return line.get_xydata()

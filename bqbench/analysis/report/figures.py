@@ -2,28 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import cache, cached_property, partial
+from typing import Any, NamedTuple
 
 import pandas as pd
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from bqbench.analysis.bootstrap import Bootstrap
+from bqbench.analysis.conclusions import budget_label
 from bqbench.analysis.report.ablation import ablation_figure
+from bqbench.analysis.report.bands import with_bands
 from bqbench.analysis.report.evenness import geometry_figure
 from bqbench.analysis.report.names import ablation_axes, ablation_name, budget_families, labels_in
 from bqbench.analysis.report.overview import integrands_figure, nodes_figure
 from bqbench.analysis.report.performance import profile_figure
 from bqbench.analysis.report.reliability import reliability_figure
+from bqbench.analysis.report.sketch import Drawer, Sketch
 from bqbench.analysis.report.view import View
 from bqbench.analysis.scores import METHOD, at_budgets
 from bqbench.core.errors import InputError
 from bqbench.core.text import match
-from bqbench.drawing.rulers import use_rulers
-from bqbench.drawing.style import SETTINGS, Sheet, typeset_mathematics
+from bqbench.drawing.style import Sheet
 
-Drawer = Callable[[Sheet], Figure]
+
+class Plan(NamedTuple):
+    subject: str
+    drawer: Callable[[], Drawer]  # made on demand, as bands take time
+    is_of_scores: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,12 @@ class Figures:
     @property
     def names(self) -> list[str]:
         """Their file names, less the suffix."""
-        return list(self._drawers)
+        return list(self._plans)
+
+    @property
+    def names_of_scores(self) -> list[str]:
+        """Those that need only the scores, which are small, and none of the numerical code."""
+        return [name for name, plan in self._plans.items() if plan.is_of_scores]
 
     @cached_property
     def bootstrap(self) -> Bootstrap:
@@ -48,20 +58,17 @@ class Figures:
         return Bootstrap(self.runs, self.manifest["config"])
 
     def draw(self, name: str, in_pyplot: bool = False) -> Figure:
-        subject, drawer = self._drawers[name if name in self.names else match(name, self.names, "figure")]
+        return self.sketch(name, in_pyplot).draw()
+
+    def sketch(self, name: str, in_pyplot: bool = False) -> Sketch:
+        subject, drawer, _ = self._plans[name if name in self.names else match(name, self.names, "figure")]
         manifest, view = self.manifest, self.view
         state = "" if manifest["complete"] else ", partial results"
         title = f"{subject} ({manifest['config']['name']}, {manifest['engine']} engine{state})"
-        with rc_context(SETTINGS):
-            figure = drawer(Sheet(title if view.title else "", in_pyplot, view.size))
-            if not in_pyplot:
-                use_rulers(figure)
-        if view.math:
-            typeset_mathematics(figure)
-        return figure
+        return Sketch(drawer(), Sheet(title if view.title else "", in_pyplot, view.size), view.math)
 
     @cached_property
-    def _drawers(self) -> dict[str, tuple[str, Drawer]]:
+    def _plans(self) -> dict[str, Plan]:
         config, view = self.manifest["config"], self.view
         view.check(self.scores, config)
         scores, nodes = view.select(self.scores, config), view.select(self.nodes, config)
@@ -69,21 +76,38 @@ class Figures:
         if view.family or view.n:
             shown = set(scores["family"])
             config = config | {"families": [entry for entry in config["families"] if entry["label"] in shown]}
-        families, bands = budget_families(config), self.bootstrap if view.bands else None
-        drawers: dict[str, tuple[str, Drawer]] = {}
-        if len(families) < len(config["families"]):
-            drawers["reliability"] = "Cost and reliability", partial(reliability_figure, scores, config)
-        for family in families:
+        families, bootstrap = budget_families(config), self.bootstrap if view.bands else None
+
+        @cache
+        def scores_of(family: str) -> pd.DataFrame:
             own = scores[scores["family"] == family]
+            return with_bands(own, bootstrap) if bootstrap and bootstrap.has_enough(family) else own
+
+        def ablation(family: str, axis: str) -> Drawer:
+            label = budget_label(config, family)
+            return partial(
+                ablation_figure, scores_of(family), config, axis, scale=view.scale, budget_label=label
+            )
+
+        plans: dict[str, Plan] = {}
+        if len(families) < len(config["families"]):
+            plans["reliability"] = Plan(
+                "Cost and reliability", lambda: partial(reliability_figure, scores, config), is_of_scores=True
+            )
+        for family in families:
             for axis in ablation_axes(config):
-                drawer = partial(ablation_figure, own, config, axis, scale=view.scale, bootstrap=bands)
-                drawers[ablation_name(family, axis)] = f"{family} by {axis}", drawer
+                plans[ablation_name(family, axis)] = Plan(
+                    f"{family} by {axis}", partial(ablation, family, axis), is_of_scores=True
+                )
         if runs is not None and at_budgets(scores)["sampler"].isin(labels_in(config, "samplers")).any():
-            drawer = partial(geometry_figure, runs, config, scale=view.scale)
-            drawers["geometry"] = "How evenly the nodes lie", drawer
+            plans["geometry"] = Plan(
+                "How evenly the nodes lie", lambda: partial(geometry_figure, runs, config, scale=view.scale)
+            )
         if runs is not None and len(scores[METHOD].drop_duplicates()) > 1:
-            drawers["profile"] = "Performance profile", partial(profile_figure, runs)
-        drawers["integrands"] = "Example integrands", partial(integrands_figure, nodes, config)
+            plans["profile"] = Plan("Performance profile", lambda: partial(profile_figure, runs))
+        plans["integrands"] = Plan("Example integrands", lambda: partial(integrands_figure, nodes, config))
         if not nodes["sampler"].isin(labels_in(config, "baselines")).all():
-            drawers["nodes"] = "Nodes for the first integrand", partial(nodes_figure, nodes, config)
-        return drawers
+            plans["nodes"] = Plan(
+                "Nodes for the first integrand", lambda: partial(nodes_figure, nodes, config)
+            )
+        return plans

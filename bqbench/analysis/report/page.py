@@ -1,6 +1,5 @@
 """A study as one HTML file that needs nothing else."""
 
-import io
 import re
 from collections.abc import Callable
 from itertools import count
@@ -9,26 +8,27 @@ from pathlib import Path
 import pandas as pd
 from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup, escape
-from matplotlib.figure import Figure
 
 from bqbench.analysis.conclusions import conclusion, cost_families, on_shared_draws, one_draw_samplers
 from bqbench.analysis.ranking import ranking
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.ablation import whole_method_styles
+from bqbench.analysis.report.assistant import Assistant
 from bqbench.analysis.report.figures import Figures
 from bqbench.analysis.report.names import axis_labels, budget_families
 from bqbench.analysis.scores import CELL, at_budgets, at_largest_budget, at_tolerances
 from bqbench.analysis.survey.levels import SETTLED
 from bqbench.analysis.survey.verdicts import all_verdicts, on_size
 from bqbench.core.text import format_interval, format_number, format_share
-from bqbench.drawing.files import save_figure
 from bqbench.drawing.style import line_styles
 
 MAX_TROUBLES = 200  # kinds of message listed
 
 
-def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], None]) -> str:
-    """`progress` hears of each step as it begins."""
+def report_html(
+    runs: pd.DataFrame, figures: Figures, progress: Callable[[str], None], assistant: Assistant | None = None
+) -> str:
+    """`progress` hears of each step as it begins. The page is the same with an `assistant` as without."""
     scores, manifest, config = figures.scores, figures.manifest, figures.manifest["config"]
     steps = count(1)
 
@@ -40,13 +40,17 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
     by_family = dict(list(ranked.groupby("family", sort=False)))
     begin("Testing the survey's claims")
     verdicts = [each for each in all_verdicts(figures.bootstrap) if each.verdict != "not_tested"]
+    jobs = {}
+    for name in figures.names_of_scores:
+        job = figures.sketch(name).svg
+        jobs[name] = assistant.offer(job) if assistant else job
     begin("Fitting the rates")
     rates = rate_table(figures.bootstrap)
     drawn = {}
-    for name in figures.names:
+    for name in [*(name for name in figures.names if name not in jobs), *reversed(jobs)]:
         begin(f"Drawing {name}")
-        drawn[name] = _inline(figures.draw(name))
-    troubles = _troubles(runs)
+        drawn[name] = _inline(jobs[name]() if name in jobs else figures.sketch(name).svg())
+    troubles, by_cost = _troubles(runs), cost_families(config)
     return _template().render(
         manifest=manifest,
         config=config,
@@ -55,9 +59,9 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
             axis: line_styles(axis, labels) for axis, labels in axis_labels(config).items() if len(labels) > 1
         }
         | {kind: lines for kind, lines in whole_method_styles(config).items() if lines},
-        figures=drawn,
-        conclusions=[conclusion(rows, cost_families(config)) for rows in by_family.values()],
-        by_cost=cost_families(config),
+        figures={name: drawn[name] for name in figures.names},
+        conclusions=[conclusion(rows, by_cost) for rows in by_family.values()],
+        by_cost=by_cost,
         on_shared_draws=on_shared_draws(ranked),
         rankings={family: rows.to_dict("records") for family, rows in by_family.items()},
         verdicts=verdicts,
@@ -85,12 +89,9 @@ def _code(message: str) -> Markup:
     return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(message))))
 
 
-def _inline(figure: Figure) -> Markup:
+def _inline(svg: str) -> Markup:
     """Matplotlib has escaped the labels; its prologue and metadata have no place in a page."""
-    svg = io.StringIO()
-    save_figure(figure, svg, "svg")
-    text = svg.getvalue()
-    return Markup(re.sub(r"<metadata>.*?</metadata>", "", text[text.index("<svg") :], count=1, flags=re.S))
+    return Markup(re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], count=1, flags=re.S))
 
 
 def _final_scores(scores: pd.DataFrame) -> pd.DataFrame:
