@@ -15,8 +15,6 @@ from bqbench.core.errors import InputError
 from bqbench.core.files import replacing
 from bqbench.core.text import brief
 
-_FOR_DRAWING = ("bqbench.analysis.report.sketch", "bqbench.analysis.report.reliability")
-
 
 class Format(StrEnum):
     png = "png"
@@ -81,7 +79,7 @@ def report(folder: Folder = None) -> None:
     from bqbench.study.workers.cores import usable_cores
 
     # It starts before the slow imports, to do its own meanwhile.
-    with Assistant(_FOR_DRAWING) if usable_cores() > 1 else nullcontext() as assistant:
+    with Assistant(["bqbench.analysis.report.figures"]) if usable_cores() > 1 else nullcontext() as assistant:
         from bqbench.analysis.report.names import REPORT
         from bqbench.analysis.report.page import report_html
         from bqbench.study.store.results import figures_of

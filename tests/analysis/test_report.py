@@ -79,14 +79,13 @@ def test_an_assistant_changes_nothing_in_the_page(results, page):
         assert report_html(results.runs, figures_of(results, bands=True), print, assistant) == page
 
 
-def test_figures_of_scores_are_drawn_alike_in_a_process_without_the_numerical_code(results):
+def test_every_figure_is_drawn_alike_in_another_process(results):
     figures = figures_of(results, bands=True)
-    jobs = [figures.sketch(name).svg for name in figures.names_of_scores]
-    script = """import pickle, sys
-drawn = [job() for job in pickle.load(sys.stdin.buffer)]
-pickle.dump((drawn, "scipy" in sys.modules), sys.stdout.buffer)"""
+    jobs = [figures.sketch(name).svg for name in figures.names]
+    script = "import pickle, sys\njobs = pickle.load(sys.stdin.buffer)\n"
+    script += "pickle.dump([job() for job in jobs], sys.stdout.buffer)"
     reply = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(jobs))
-    assert len(jobs) == 2 and pickle.loads(reply) == ([job() for job in jobs], False)
+    assert len(jobs) == 6 and pickle.loads(reply) == [job() for job in jobs]
 
 
 @pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH, so the report was not tried in a browser")
@@ -116,7 +115,7 @@ def test_the_command_shows_its_progress_and_only_the_claims_that_are_tested(cli)
     bq.run(
         {"engine": "native", "kernels": "se", "samplers": "legendre", "families": families}, out="o", jobs=1
     )
-    assert re.findall(r"\[(\d)/8\] \w", cli("report o").stderr) == list("12345678")
+    assert re.findall(r"\[(\d)/9\] \w", cli("report o").stderr) == list("123456789")
     page = Path("o/report.html").read_text(encoding="utf-8")
     assert "flattens near" in page and "comes second" not in page and "too small" in page
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bqbench.analysis.conclusions import budget_label
 from bqbench.analysis.report.names import axis_labels, labels_in
 from bqbench.analysis.scores import METHOD, SCORED
 from bqbench.core.text import format_number
@@ -42,7 +43,6 @@ def ablation_figure(
     axis: str,
     sheet: Sheet,
     scale: str | None = None,
-    budget_label: str = "nodes, N",
 ) -> Figure:
     """Error and calibration scores against N, for the scores of one family, in bands if they have those.
 
@@ -54,7 +54,7 @@ def ablation_figure(
     figure, grid = sheet.panels(len(rows), 2, sharex=True)
     for panel in grid[-1]:
         budget_axis(panel, scores["n"].unique().tolist(), scale)
-        panel.set_xlabel(budget_label)
+        panel.set_xlabel(budget_label(config, next(iter(scores["family"]), "")))
     for (heading, curves), pair in zip(rows, grid, strict=True):
         pair[0].set_title(heading, parse_math=False, fontweight="bold")
         pair[1].axhline(CALIBRATED, color="black", linewidth=0.6, zorder=1.8)

@@ -29,8 +29,9 @@ def geometry_table(runs: pd.DataFrame) -> pd.DataFrame:
     return groups[list(QUANTITIES)].median().reset_index().sort_values("n", kind="stable")
 
 
-def geometry_figure(runs: pd.DataFrame, config: dict[str, Any], sheet: Sheet, scale: str | None) -> Figure:
-    table, styles = geometry_table(runs), line_styles("sampler", axis_labels(config)["sampler"])
+def geometry_figure(table: pd.DataFrame, config: dict[str, Any], sheet: Sheet, scale: str | None) -> Figure:
+    """Of a `geometry_table`."""
+    styles = line_styles("sampler", axis_labels(config)["sampler"])
     table = table[table["sampler"].isin(styles)]
     families = budget_families(config)
     figure, grid = sheet.panels(len(families), 2, row_height=2.1)

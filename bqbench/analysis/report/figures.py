@@ -9,13 +9,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bqbench.analysis.bootstrap import Bootstrap
-from bqbench.analysis.conclusions import budget_label
 from bqbench.analysis.report.ablation import ablation_figure
 from bqbench.analysis.report.bands import with_bands
-from bqbench.analysis.report.evenness import geometry_figure
+from bqbench.analysis.report.evenness import geometry_figure, geometry_table
 from bqbench.analysis.report.names import ablation_axes, ablation_name, budget_families, labels_in
 from bqbench.analysis.report.overview import integrands_figure, nodes_figure
-from bqbench.analysis.report.performance import profile_figure
+from bqbench.analysis.report.performance import profile_figure, profile_table
 from bqbench.analysis.report.reliability import reliability_figure
 from bqbench.analysis.report.sketch import Drawer, Sketch
 from bqbench.analysis.report.view import View
@@ -27,8 +26,7 @@ from bqbench.drawing.style import Sheet
 
 class Plan(NamedTuple):
     subject: str
-    drawer: Callable[[], Drawer]  # made on demand, as bands take time
-    is_of_scores: bool = False
+    drawer: Callable[[], Drawer]  # made on demand, as its tables take time
 
 
 @dataclass(frozen=True)
@@ -46,11 +44,6 @@ class Figures:
         """Their file names, less the suffix."""
         return list(self._plans)
 
-    @property
-    def names_of_scores(self) -> list[str]:
-        """Those that need only the scores, which are small, and none of the numerical code."""
-        return [name for name, plan in self._plans.items() if plan.is_of_scores]
-
     @cached_property
     def bootstrap(self) -> Bootstrap:
         if self.runs is None:
@@ -61,7 +54,7 @@ class Figures:
         return self.sketch(name, in_pyplot).draw()
 
     def sketch(self, name: str, in_pyplot: bool = False) -> Sketch:
-        subject, drawer, _ = self._plans[name if name in self.names else match(name, self.names, "figure")]
+        subject, drawer = self._plans[name if name in self.names else match(name, self.names, "figure")]
         manifest, view = self.manifest, self.view
         state = "" if manifest["complete"] else ", partial results"
         title = f"{subject} ({manifest['config']['name']}, {manifest['engine']} engine{state})"
@@ -84,27 +77,27 @@ class Figures:
             return with_bands(own, bootstrap) if bootstrap and bootstrap.has_enough(family) else own
 
         def ablation(family: str, axis: str) -> Drawer:
-            label = budget_label(config, family)
-            return partial(
-                ablation_figure, scores_of(family), config, axis, scale=view.scale, budget_label=label
-            )
+            return partial(ablation_figure, scores_of(family), config, axis, scale=view.scale)
 
         plans: dict[str, Plan] = {}
         if len(families) < len(config["families"]):
             plans["reliability"] = Plan(
-                "Cost and reliability", lambda: partial(reliability_figure, scores, config), is_of_scores=True
+                "Cost and reliability", lambda: partial(reliability_figure, scores, config)
             )
         for family in families:
             for axis in ablation_axes(config):
                 plans[ablation_name(family, axis)] = Plan(
-                    f"{family} by {axis}", partial(ablation, family, axis), is_of_scores=True
+                    f"{family} by {axis}", partial(ablation, family, axis)
                 )
         if runs is not None and at_budgets(scores)["sampler"].isin(labels_in(config, "samplers")).any():
             plans["geometry"] = Plan(
-                "How evenly the nodes lie", lambda: partial(geometry_figure, runs, config, scale=view.scale)
+                "How evenly the nodes lie",
+                lambda: partial(geometry_figure, geometry_table(runs), config, scale=view.scale),
             )
         if runs is not None and len(scores[METHOD].drop_duplicates()) > 1:
-            plans["profile"] = Plan("Performance profile", lambda: partial(profile_figure, runs))
+            plans["profile"] = Plan(
+                "Performance profile", lambda: partial(profile_figure, profile_table(runs))
+            )
         plans["integrands"] = Plan("Example integrands", lambda: partial(integrands_figure, nodes, config))
         if not nodes["sampler"].isin(labels_in(config, "baselines")).all():
             plans["nodes"] = Plan(

@@ -33,23 +33,24 @@ def report_html(
     steps = count(1)
 
     def begin(step: str) -> None:
-        progress(f"[{next(steps)}/{len(figures.names) + 3}] {step}")
+        progress(f"[{next(steps)}/{len(figures.names) + 4}] {step}")
 
+    begin("Preparing the figures")
+    svg_of = {}
+    for name in reversed(figures.names):  # the assistant works from this end, and this process from the other
+        job = figures.sketch(name).svg
+        svg_of[name] = assistant.offer(job) if assistant else job
     begin("Ranking the methods")
     ranked = ranking(runs, config["seed"], one_draw_samplers(config))
     by_family = dict(list(ranked.groupby("family", sort=False)))
     begin("Testing the survey's claims")
     verdicts = [each for each in all_verdicts(figures.bootstrap) if each.verdict != "not_tested"]
-    jobs = {}
-    for name in figures.names_of_scores:
-        job = figures.sketch(name).svg
-        jobs[name] = assistant.offer(job) if assistant else job
     begin("Fitting the rates")
     rates = rate_table(figures.bootstrap)
     drawn = {}
-    for name in [*(name for name in figures.names if name not in jobs), *reversed(jobs)]:
+    for name in figures.names:
         begin(f"Drawing {name}")
-        drawn[name] = _inline(jobs[name]() if name in jobs else figures.sketch(name).svg())
+        drawn[name] = _inline(svg_of[name]())
     troubles, by_cost = _troubles(runs), cost_families(config)
     return _template().render(
         manifest=manifest,
@@ -59,7 +60,7 @@ def report_html(
             axis: line_styles(axis, labels) for axis, labels in axis_labels(config).items() if len(labels) > 1
         }
         | {kind: lines for kind, lines in whole_method_styles(config).items() if lines},
-        figures={name: drawn[name] for name in figures.names},
+        figures=drawn,
         conclusions=[conclusion(rows, by_cost) for rows in by_family.values()],
         by_cost=by_cost,
         on_shared_draws=on_shared_draws(ranked),

@@ -15,10 +15,14 @@ FACTORS = np.geomspace(1, 1e4, 161)
 MOST_NAMED = 8
 
 
-def profile_figure(runs: pd.DataFrame, sheet: Sheet) -> Figure:
-    """The methods with the most area under their curves are named, and the others are grey."""
+def profile_table(runs: pd.DataFrame) -> pd.DataFrame:
+    """The methods with the most area under their curves come first."""
     profile = performance_profile(compared_runs(runs), FACTORS)
-    profile = profile.iloc[np.argsort(-profile.to_numpy().sum(axis=1), kind="stable")]
+    return profile.iloc[np.argsort(-profile.to_numpy().sum(axis=1), kind="stable")]
+
+
+def profile_figure(profile: pd.DataFrame, sheet: Sheet) -> Figure:
+    """The first methods of a `profile_table` are named, and the others are grey."""
     figure, grid = sheet.panels(1, 1, row_height=2.4)
     panel, handles, labels = grid[0, 0], [], []
     styles = zip(cycle(COLOURS), cycle(DASHES), strict=False)
