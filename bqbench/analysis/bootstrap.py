@@ -31,6 +31,7 @@ class Bootstrap:
             counts[family] = max(counts[family], int(self._columns["integrand"][rows].max()) + 1)
         self._resamples = {family: Resamples(resamples(n, config["seed"])) for family, n in counts.items()}
         self._tables: dict[tuple[CellLabels, str], dict[int, Array]] = {}
+        self._budgets: dict[tuple[CellLabels, str], list[int]] = {}
         self._draws: dict[tuple[CellLabels, str, int], Array] = {}
 
     def integrands(self, family: str) -> int:
@@ -41,8 +42,10 @@ class Bootstrap:
 
     def budgets(self, cell: CellLabels, score: str = "error") -> list[int]:
         """Those at which the cell has a positive score."""
-        table = self._table(cell, score) if cell in self._rows else {}
-        return [n for n, values in table.items() if (values > 0).any()]
+        if (cell, score) not in self._budgets:
+            table = self._table(cell, score) if cell in self._rows else {}
+            self._budgets[cell, score] = [n for n, values in table.items() if (values > 0).any()]
+        return list(self._budgets[cell, score])
 
     def draws(self, cell: CellLabels, score: str, budgets: list[int]) -> Array:
         """The "error" or "calibration" score, with shape (1 + RESAMPLES, budgets)."""
@@ -67,7 +70,7 @@ class Bootstrap:
 
 def interval(draws: Array, lower_tail: float = 0.025) -> tuple[Array, Array]:
     """The 95% percentile interval. A resample that has no score counts against both ends."""
-    ordered = np.sort(draws[1:], axis=0)  # five times as fast as np.quantile's partitions; NaNs go last
+    ordered = np.sort(draws[1:], axis=0)  # three times as fast as np.quantile; NaNs go last
     last, missing = len(ordered) - 1, np.isnan(ordered).sum(axis=0)
     place = np.floor(lower_tail * last).astype(int) - missing
     lower = np.where(place < 0, -np.inf, np.take_along_axis(ordered, np.maximum(place, 0)[None], axis=0)[0])

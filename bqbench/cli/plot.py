@@ -29,7 +29,7 @@ class Scale(StrEnum):
 
 @contextmanager
 def _collecting_seldom() -> Iterator[None]:
-    """Figures are made of many small objects, and searching them for cycles took a tenth of the time."""
+    """Figures are made of many small objects. Searching them less often for cycles saves 0.15 s."""
     thresholds = gc.get_threshold()
     gc.set_threshold(50_000)
     try:

@@ -1,8 +1,8 @@
 """Axes' ticks, drawn quickly, for figures that go straight to a file.
 
 Matplotlib makes five artists for every tick, labelled or not, goes over them some twenty times to lay out
-and draw a panel, and parses each power of ten as mathematics. For the ten panels of an ablation figure that
-takes 2 s, and this takes 0.2 s.
+and draw a panel, and parses each power of ten as mathematics. Saving ten panels then takes 1.5 s,
+and with rulers 0.25 s.
 """
 
 from typing import Any
@@ -74,6 +74,8 @@ class Ruler(Artist):
     def get_window_extent(self, renderer: RendererBase | None = None) -> Bbox:
         """For the layout, which can do nothing about the length of the caption and so is not told it."""
         ticks = self._box_of_ticks(*self._labelled(), renderer)
+        if not self._axis.label.get_text():
+            return ticks
         caption = self._caption_beside(ticks).get_window_extent(renderer).get_points().copy()
         caption[:, self._along] = ticks.get_points()[:, self._along]
         return Bbox.union([ticks, Bbox(caption)])

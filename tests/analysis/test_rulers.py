@@ -18,7 +18,7 @@ def drawn(heights, file_format, with_rulers):
         for panel in grid.flat:
             budget_axis(panel, [8, 16, 32, 2048])
             log_axis(panel, heights)
-            panel.set(xlabel="across", ylabel="up")
+        grid[1, 0].set(xlabel="across", ylabel="up")
         grid[0, 0].invert_yaxis()
         grid[1, 1].yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         if with_rulers:

@@ -97,6 +97,7 @@ def _rows(scores: pd.DataFrame, config: dict[str, Any], axis: str) -> list[tuple
 
 def _fill(panel: Axes, curves: list[Curve], score: str) -> None:
     panel.set_ylabel(f"{score} score")
+    panel.set_autoscaley_on(False)  # or every band would work out limits that are then replaced
     points = np.vstack([np.empty((0, 2)), *(_draw(panel, curve, score) for curve in curves)])
     budgets, heights = points[~np.isnan(points[:, 1])].T
     if not len(heights):

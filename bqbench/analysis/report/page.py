@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -47,12 +48,9 @@ def report_html(
     verdicts = [each for each in all_verdicts(figures.bootstrap) if each.verdict != "not_tested"]
     begin("Fitting the rates")
     rates = rate_table(figures.bootstrap)
-    drawn = {}
-    for name in figures.names:
-        begin(f"Drawing {name}")
-        drawn[name] = _inline(svg_of[name]())
     troubles, by_cost = _troubles(runs), cost_families(config)
-    return _template().render(
+    render = partial(
+        _template().render,
         manifest=manifest,
         config=config,
         statuses=runs["status"].value_counts().to_dict(),
@@ -60,7 +58,6 @@ def report_html(
             axis: line_styles(axis, labels) for axis, labels in axis_labels(config).items() if len(labels) > 1
         }
         | {kind: lines for kind, lines in whole_method_styles(config).items() if lines},
-        figures=drawn,
         conclusions=[conclusion(rows, by_cost) for rows in by_family.values()],
         by_cost=by_cost,
         on_shared_draws=on_shared_draws(ranked),
@@ -75,6 +72,11 @@ def report_html(
         troubles=troubles.head(MAX_TROUBLES).to_dict("records"),
         more_troubles=max(len(troubles) - MAX_TROUBLES, 0),
     )
+    drawn = {}
+    for name in figures.names:  # last, as the assistant can share only this
+        begin(f"Drawing {name}")
+        drawn[name] = _inline(svg_of[name]())
+    return render(figures=drawn)
 
 
 def _template() -> Template:
