@@ -1,6 +1,9 @@
 """The verbs that draw: the figures, and the report."""
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from enum import StrEnum
 from typing import Annotated
 
@@ -24,6 +27,18 @@ class Scale(StrEnum):
     log = "log"
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Figures are made of many small objects. Searching them less often for cycles saves 0.15 s."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_collecting_seldom()
 def plot(
     folder: Folder = None,
     format: Annotated[Format, Option(case_sensitive=False, help="The file format.")] = Format.png,
@@ -57,14 +72,20 @@ def plot(
             note(f"warning: the panels of {name} overlap at this size; enlarge it, or show fewer methods")
 
 
+@_collecting_seldom()
 def report(folder: Folder = None) -> None:
     """Write DIR/report.html, one file that works offline."""
-    from bqbench.analysis.report.names import REPORT
-    from bqbench.analysis.report.page import report_html
-    from bqbench.study.store.results import figures_of
+    from bqbench.analysis.report.assistant import Assistant
+    from bqbench.study.workers.cores import usable_cores
 
-    results = open_results(folder)
-    page = report_html(results.runs, figures_of(results, bands=True), note)
+    # It starts before the slow imports, to do its own meanwhile.
+    with Assistant(["bqbench.analysis.report.figures"]) if usable_cores() > 1 else nullcontext() as assistant:
+        from bqbench.analysis.report.names import REPORT
+        from bqbench.analysis.report.page import report_html
+        from bqbench.study.store.results import figures_of
+
+        results = open_results(folder)
+        page = report_html(results.runs, figures_of(results, bands=True), note, assistant)
     with replacing(results.path / REPORT) as path:
         path.write_text(page, encoding="utf-8")
     say(f"Wrote {results.path / REPORT}")

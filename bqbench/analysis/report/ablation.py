@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.conclusions import budget_label
 from bqbench.analysis.report.names import axis_labels, labels_in
-from bqbench.analysis.scores import CELL, METHOD, SCORED
+from bqbench.analysis.scores import METHOD, SCORED
 from bqbench.core.text import format_number
 from bqbench.drawing.style import (
     Sheet,
@@ -44,9 +43,8 @@ def ablation_figure(
     axis: str,
     sheet: Sheet,
     scale: str | None = None,
-    bootstrap: Bootstrap | None = None,
 ) -> Figure:
-    """Error and calibration scores against N, for the scores of one family; with `bootstrap`, in bands.
+    """Error and calibration scores against N, for the scores of one family, in bands if they have those.
 
     Each panel has a range of its own, since one kernel's errors can span decades that another's never reach.
     """
@@ -61,7 +59,7 @@ def ablation_figure(
         pair[0].set_title(heading, parse_math=False, fontweight="bold")
         pair[1].axhline(CALIBRATED, color="black", linewidth=0.6, zorder=1.8)
         for panel, score in zip(pair, SCORED, strict=True):
-            _fill(panel, curves, score, bootstrap)
+            _fill(panel, curves, score)
     key = {curve.label: curve.style for _, curves in rows for curve in curves}
     if key:
         add_legend(figure, [Line2D([], [], **style) for style in key.values()], list(key))
@@ -97,9 +95,10 @@ def _rows(scores: pd.DataFrame, config: dict[str, Any], axis: str) -> list[tuple
     return rows or [("", beside)]
 
 
-def _fill(panel: Axes, curves: list[Curve], score: str, bootstrap: Bootstrap | None) -> None:
+def _fill(panel: Axes, curves: list[Curve], score: str) -> None:
     panel.set_ylabel(f"{score} score")
-    points = np.vstack([np.empty((0, 2)), *(_draw(panel, curve, score, bootstrap) for curve in curves)])
+    panel.set_autoscaley_on(False)  # or every band would work out limits that are then replaced
+    points = np.vstack([np.empty((0, 2)), *(_draw(panel, curve, score) for curve in curves)])
     budgets, heights = points[~np.isnan(points[:, 1])].T
     if not len(heights):
         say_empty(panel, "no scores to show")
@@ -113,17 +112,13 @@ def _fill(panel: Axes, curves: list[Curve], score: str, bootstrap: Bootstrap | N
         )
 
 
-def _draw(panel: Axes, curve: Curve, score: str, bootstrap: Bootstrap | None) -> Any:
+def _draw(panel: Axes, curve: Curve, score: str) -> Any:
     """The points that it drew. A budget at which all runs failed leaves a gap."""
-    cell, budgets, heights = (
-        tuple(curve.scores[CELL].iloc[0]),
-        curve.scores["n"],
-        curve.scores[f"{score}_score"],
-    )
-    line = draw_curve(panel, budgets, heights.where(heights > 0), curve.style)
+    budgets, heights = curve.scores["n"].to_numpy(), curve.scores[f"{score}_score"].to_numpy()
+    line = draw_curve(panel, budgets, np.where(heights > 0, heights, np.nan), curve.style)
     line.set_gid(line_id(*curve.owner, panel))
-    if bootstrap and bootstrap.has_enough(cell[0]):
-        lower, upper = interval(bootstrap.draws(cell, score, budgets.tolist()))
+    if f"{score}_lower" in curve.scores:
+        lower, upper = (curve.scores[f"{score}_{end}"].to_numpy() for end in ("lower", "upper"))
         band = panel.fill_between(budgets, lower, upper, color=curve.style["color"], alpha=0.18, linewidth=0)
         band.set_gid(line_id(*curve.owner, panel))
     return line.get_xydata()

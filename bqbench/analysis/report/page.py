@@ -1,40 +1,46 @@
 """A study as one HTML file that needs nothing else."""
 
-import io
 import re
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 import pandas as pd
 from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup, escape
-from matplotlib.figure import Figure
 
 from bqbench.analysis.conclusions import conclusion, cost_families, on_shared_draws, one_draw_samplers
 from bqbench.analysis.ranking import ranking
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.ablation import whole_method_styles
+from bqbench.analysis.report.assistant import Assistant
 from bqbench.analysis.report.figures import Figures
 from bqbench.analysis.report.names import axis_labels, budget_families
 from bqbench.analysis.scores import CELL, at_budgets, at_largest_budget, at_tolerances
 from bqbench.analysis.survey.levels import SETTLED
 from bqbench.analysis.survey.verdicts import all_verdicts, on_size
 from bqbench.core.text import format_interval, format_number, format_share
-from bqbench.drawing.files import save_figure
 from bqbench.drawing.style import line_styles
 
 MAX_TROUBLES = 200  # kinds of message listed
 
 
-def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], None]) -> str:
-    """`progress` hears of each step as it begins."""
+def report_html(
+    runs: pd.DataFrame, figures: Figures, progress: Callable[[str], None], assistant: Assistant | None = None
+) -> str:
+    """`progress` hears of each step as it begins. The page is the same with an `assistant` as without."""
     scores, manifest, config = figures.scores, figures.manifest, figures.manifest["config"]
     steps = count(1)
 
     def begin(step: str) -> None:
-        progress(f"[{next(steps)}/{len(figures.names) + 3}] {step}")
+        progress(f"[{next(steps)}/{len(figures.names) + 4}] {step}")
 
+    begin("Preparing the figures")
+    svg_of = {}
+    for name in reversed(figures.names):  # the assistant works from this end, and this process from the other
+        job = figures.sketch(name).svg
+        svg_of[name] = assistant.offer(job) if assistant else job
     begin("Ranking the methods")
     ranked = ranking(runs, config["seed"], one_draw_samplers(config))
     by_family = dict(list(ranked.groupby("family", sort=False)))
@@ -42,12 +48,9 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
     verdicts = [each for each in all_verdicts(figures.bootstrap) if each.verdict != "not_tested"]
     begin("Fitting the rates")
     rates = rate_table(figures.bootstrap)
-    drawn = {}
-    for name in figures.names:
-        begin(f"Drawing {name}")
-        drawn[name] = _inline(figures.draw(name))
-    troubles = _troubles(runs)
-    return _template().render(
+    troubles, by_cost = _troubles(runs), cost_families(config)
+    render = partial(
+        _template().render,
         manifest=manifest,
         config=config,
         statuses=runs["status"].value_counts().to_dict(),
@@ -55,9 +58,8 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
             axis: line_styles(axis, labels) for axis, labels in axis_labels(config).items() if len(labels) > 1
         }
         | {kind: lines for kind, lines in whole_method_styles(config).items() if lines},
-        figures=drawn,
-        conclusions=[conclusion(rows, cost_families(config)) for rows in by_family.values()],
-        by_cost=cost_families(config),
+        conclusions=[conclusion(rows, by_cost) for rows in by_family.values()],
+        by_cost=by_cost,
         on_shared_draws=on_shared_draws(ranked),
         rankings={family: rows.to_dict("records") for family, rows in by_family.items()},
         verdicts=verdicts,
@@ -70,6 +72,11 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
         troubles=troubles.head(MAX_TROUBLES).to_dict("records"),
         more_troubles=max(len(troubles) - MAX_TROUBLES, 0),
     )
+    drawn = {}
+    for name in figures.names:  # last, as the assistant can share only this
+        begin(f"Drawing {name}")
+        drawn[name] = _inline(svg_of[name]())
+    return render(figures=drawn)
 
 
 def _template() -> Template:
@@ -85,12 +92,9 @@ def _code(message: str) -> Markup:
     return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(message))))
 
 
-def _inline(figure: Figure) -> Markup:
+def _inline(svg: str) -> Markup:
     """Matplotlib has escaped the labels; its prologue and metadata have no place in a page."""
-    svg = io.StringIO()
-    save_figure(figure, svg, "svg")
-    text = svg.getvalue()
-    return Markup(re.sub(r"<metadata>.*?</metadata>", "", text[text.index("<svg") :], count=1, flags=re.S))
+    return Markup(re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], count=1, flags=re.S))
 
 
 def _final_scores(scores: pd.DataFrame) -> pd.DataFrame:
