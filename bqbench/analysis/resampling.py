@@ -5,6 +5,7 @@ import numpy as np
 from bqbench.analysis.scores import FENCE
 from bqbench.core.arrays import Array, Indices
 from bqbench.core.seeds import derive_seed
+from bqbench.numerics.loops.counted import fenced_means
 
 RESAMPLES = 1000
 MIN_INTEGRANDS = 5  # with fewer, resampling says little of the uncertainty
@@ -27,10 +28,4 @@ class Resamples:
 
     def trimmed_means(self, table: Array) -> Array:
         """As `trimmed_mean(table[:, picks])`, but each row is sorted once and not for each resample."""
-        from bqbench.numerics.counted import fenced_means
-
-        table, draws = np.ascontiguousarray(table), self._counts.shape[1]
-        tallies, limits = np.empty((4, draws), np.int32), np.empty((2, draws))
-        means = np.empty((len(table), draws))
-        fenced_means(self._counts, np.sort(table), np.argsort(table), FENCE, tallies, limits, means)
-        return means
+        return fenced_means(self._counts, table, FENCE)

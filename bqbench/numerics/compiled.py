@@ -1,4 +1,4 @@
-"""Compiling inner loops. Importing this imports Numba, so modules that use it are imported where needed."""
+"""Compiling loops that allocate, which those in `loops` cannot. This imports Numba, so import them late."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
