@@ -1,6 +1,7 @@
 """What a method believes of an integral, and what it can say of how it got there."""
 
 from dataclasses import dataclass, field, replace
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -55,7 +56,7 @@ class StudentBelief(Belief):
 
     def quantile(self, p: float) -> Array:
         deviations = (
-            scipy.special.ndtri(p)
+            _normal_quantile(p)
             if self.dof is None
             else scipy.special.stdtrit(self.dof, p) * np.sqrt(1 - 2 / self.dof)
         )
@@ -63,6 +64,11 @@ class StudentBelief(Belief):
             # The stock numerics can give a negative variance. It claims certainty, and is stored as it is.
             std = np.where(self.variance < 0, 0, np.sqrt(self.variance))
             return self.mean + along_both_parts(self.mean, deviations * std)
+
+
+def _normal_quantile(p: float) -> float:
+    """The standard library's spares most studies the import of scipy.special."""
+    return NormalDist().inv_cdf(p) if p < 1 else np.inf
 
 
 def along_both_parts(mean: Array, offset: Array | float) -> Any:

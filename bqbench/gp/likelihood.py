@@ -17,6 +17,7 @@ from bqbench.kernels.covariance import Covariance
 from bqbench.kernels.trends import Trend
 from bqbench.numerics.loops.elimination import LARGEST
 from bqbench.numerics.loops.likelihood import Sums, gaussian_sums
+from bqbench.numerics.loops.profiles import Profile
 
 DEFAULT_NUGGET = 1e-12
 SMALLEST_RAISED_NUGGET = 1e-15
@@ -157,11 +158,21 @@ class Likelihood:
         return Assessment(detrended, scale, marginal, criterion)
 
     @property
+    def profile(self) -> Profile | None:
+        """The covariance's, if the model is so simple that nothing but that shapes its terms."""
+        is_simple = not (self.trend or self.cross_validates) and self.noise_shares is None
+        return self.covariance.profile if is_simple and self.solver is DenseFactor else None
+
+    @property
     def is_compiled(self) -> bool:
         """Whether one compiled loop gives its terms, with no factor to be kept."""
-        is_simple = not (self.trend or self.cross_validates) and self.noise_shares is None
-        is_small = self.solver is DenseFactor and 2 < self.sites.n <= LARGEST
-        return is_simple and is_small and self.covariance.profile is not None
+        return 2 < self.sites.n <= LARGEST and self.profile is not None
+
+    def of_sums(self, misfit: Array, log_det: Array, scale: Array | None) -> tuple[Array, Array]:
+        """The log-likelihood and σ², from a compiled loop's yᵀK⁻¹y and log det K."""
+        terms = Terms(misfit, log_det, np.array(self.sites.n, dtype=float))
+        scale = terms.best_scale if scale is None else scale
+        return terms.at(scale), scale
 
     def score(self, trial: Trial) -> Array:
         """What a fit maximises."""
@@ -199,9 +210,7 @@ class Likelihood:
             ),
             np.array([[self.nugget]], dtype=float),
         )
-        terms = Terms(sums.misfit, sums.log_det, np.array(self.sites.n, dtype=float))
-        scale = terms.best_scale if trial.scale is None else trial.scale
-        return terms.at(scale), scale, sums.slopes
+        return *self.of_sums(sums.misfit, sums.log_det, trial.scale), sums.slopes
 
     def _best_scale(self, terms: Terms, has_residual: Mask) -> Array:
         if terms.freedom.min() > 2:

@@ -13,6 +13,7 @@ from bqbench.gp.likelihood import LeftOut, Likelihood, Trial, raised
 from bqbench.gp.solvers.base import Factor
 from bqbench.gp.solvers.dense import DenseFactor
 from bqbench.kernels.covariance import Covariance
+from bqbench.numerics.loops.prediction import whitened_products
 
 # The variance is a difference. Below this fraction of the initial variance it is rounding error.
 RESOLUTION = 4 * np.finfo(float).eps
@@ -170,12 +171,20 @@ class Posterior:
         return self._conditioned(np.broadcast_to(explained, (len(self.scale), *explained.shape[1:])), trend)
 
     def predict(self, sites: Sites) -> Prediction:
-        covariance, values = self.likelihood.covariance, self.at(sites)
-        return Prediction(
-            values.mean,
-            values.paired(covariance.diagonal(sites, self.theta), values),
-            values.paired(covariance.mean(sites, self.theta), self._integral),
+        covariance = self.likelihood.covariance
+        variance, with_integral = covariance.diagonal(sites, self.theta), covariance.mean(sites, self.theta)
+        if not self.likelihood.is_compiled:
+            values = self.at(sites)
+            return Prediction(
+                values.mean, values.paired(variance, values), values.paired(with_integral, self._integral)
+            )
+        profile, factor, nodes = covariance.profile, self.factor, self.likelihood.sites.x
+        assert profile and isinstance(factor, DenseFactor)
+        vectors = np.concatenate([self.residual[:, None], self._integral.explained], axis=1)
+        mean, shared, own = whitened_products(
+            profile, factor.lower[:, 0], nodes, self.theta, sites.x, vectors
         )
+        return Prediction(mean, variance - own, with_integral - shared)
 
     def moments(self, sites: Sites) -> tuple[Array, Array]:
         """The mean and variance of f there."""

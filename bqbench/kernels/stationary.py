@@ -5,13 +5,13 @@ from math import factorial, pi, sqrt
 from typing import ClassVar
 
 import numpy as np
-import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.kernels.base import KERNELS, Kernel
 from bqbench.numerics.gaussian_tails import damped_moments
 from bqbench.numerics.loops.profiles import Profile
+from bqbench.numerics.loops.special import damped_area, erf
 
 
 class Stationary(Kernel):
@@ -100,11 +100,7 @@ class Matern(Stationary):
         return q[0], Profile.of(self.rate, (0, *q[1:]), power=1)
 
     def moment(self, t: Array) -> Array:
-        terms = (
-            c * factorial(k + 1) * scipy.special.gammainc(k + 2, self.rate * t)
-            for k, c in enumerate(self.coefficients)
-        )
-        return sum(terms, np.zeros(())) / self.rate**2
+        return damped_area(np.array([0.0, *self.coefficients]), self.rate * t) / self.rate**2
 
     def derivative(self, r: Array, order: np.ndarray) -> Array:
         s, polynomial = self.rate * r, np.zeros(())
@@ -175,7 +171,7 @@ class SquareExponential(Stationary):
     profile = Profile.of(sqrt(0.5), (1,), power=2)
 
     def area(self, t: Array) -> Array:
-        return sqrt(pi / 2) * scipy.special.erf(t / sqrt(2))
+        return sqrt(pi / 2) * erf(t / sqrt(2))
 
     def moment(self, t: Array) -> Array:
         return -np.expm1(-0.5 * t * t)

@@ -6,6 +6,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.measures.base import Measure
+from bqbench.numerics.loops.distances import nearest_distances
 
 PROBES = 1024
 MAX_MEASURED = 20_000  # nodes in several dimensions; beyond this the search costs more than a fast solver
@@ -25,14 +26,13 @@ def fill_and_separation(nodes: Array, measure: Measure) -> tuple[Array, Array]:
         return fill, half_gaps.min(axis=-1) if half_gaps.size else undefined
     if nodes.shape[1] > MAX_MEASURED:
         return undefined, undefined
-    from scipy.spatial import KDTree
-
-    trees = [KDTree(design) for design in (x if measure.is_bounded else measure.place(nodes))]
-    separation = np.array([tree.query(tree.data, k=2)[0][:, 1].min() / 2 for tree in trees])
+    designs = x if measure.is_bounded else measure.place(nodes)
+    separation = np.array([nearest_distances(design, design).min() / 2 for design in designs])
+    separation[np.isinf(separation)] = np.nan
     if not measure.is_bounded:
-        return undefined, np.where(np.isinf(separation), np.nan, separation)
-    fill = np.array([tree.query(_probes(measure.dim) * measure.widths)[0].max() for tree in trees])
-    return fill, np.where(np.isinf(separation), np.nan, separation)
+        return undefined, separation
+    probes = _probes(measure.dim) * measure.widths
+    return np.array([nearest_distances(probes, design).max() for design in designs]), separation
 
 
 @cache

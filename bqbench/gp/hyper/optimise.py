@@ -6,8 +6,8 @@ import numpy as np
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.gp.hyper.comb import maximise_along_comb
+from bqbench.gp.hyper.growing import GrowingScan
 from bqbench.gp.hyper.objective import Objective
-from bqbench.gp.solvers.growing import GrowingFactor
 from bqbench.numerics.bfgs import Ends, maximise
 from bqbench.numerics.scan import maximise_on_lattice
 
@@ -31,7 +31,7 @@ class Optimiser:
 
     def __init__(self, growing: bool) -> None:
         self._growing = growing
-        self._kept: GrowingFactor | None = None
+        self._kept: GrowingScan | None = None
         self._latest: Search | None = None
         self._start: Search | None = None
 
@@ -80,16 +80,12 @@ class Optimiser:
 
     def _grown_scan(self, objective: Objective, first: int, last: int, per_octave: int) -> Array:
         """The scores from the position `first`, or from further down, up to `last`."""
-        likelihood = objective.likelihood
-        if self._kept is None or self._kept.theta.shape[1] <= last - first:
+        if self._kept is None or self._kept.trials <= last - first:
             spare = 2 * per_octave  # for the spacing, and with it the lower bound, to shrink into
             points = np.arange(first - spare, last + 1.0)[None, :, None] / per_octave
-            self._kept = GrowingFactor(
-                likelihood.covariance, objective.trial(points).theta, len(likelihood.values)
-            )
-        self._kept.grow_to(likelihood.sites, likelihood.diagonal(np.full((1, 1), likelihood.nugget)))
+            self._kept = GrowingScan(objective.likelihood, objective.trial(points).theta)
         scale = objective.variances.scale
-        return likelihood.assess(self._kept, None if scale is None else scale[:, None]).score
+        return self._kept.scores(objective.likelihood, None if scale is None else scale[:, None])
 
 
 def _continued(objective: Objective, earlier: Ends) -> Ends:

@@ -42,7 +42,7 @@ class DenseFactor:
         batch = np.broadcast_shapes(gram.shape[:2], diagonal.shape[:2])
         if gram.shape[:2] != batch or gram.dtype != float or not gram.flags.c_contiguous:
             gram = _expanded(gram, batch)
-        self._lower, self.log_det = gram, triangular.factorise(gram, diagonal)
+        self.lower, self.log_det = gram, triangular.factorise(gram, diagonal)
 
     def whiten(self, vectors: Array) -> Array:
         return self._solve(vectors, is_transposed=False)
@@ -51,11 +51,11 @@ class DenseFactor:
         return self._solve(vectors, is_transposed=True)
 
     def inverse_diagonal(self) -> Array:
-        return np.square(triangular.inverted(self._lower)).sum(axis=-2)
+        return np.square(triangular.inverted(self.lower)).sum(axis=-2)
 
     def _solve(self, vectors: Array, is_transposed: bool) -> Array:
         solved = _expanded(vectors, np.broadcast_shapes(self.log_det.shape, vectors.shape[:2]))
-        triangular.substitute(self._lower, solved, is_transposed)
+        triangular.substitute(self.lower, solved, is_transposed)
         return solved
 
 
@@ -68,7 +68,7 @@ class DifferentiableFactor(DenseFactor):
 
     def inverse(self) -> Array:
         """(K + λI)⁻¹."""
-        lower = triangular.lower_precision(self._lower)
+        lower = triangular.lower_precision(self.lower)
         return lower + np.tril(lower, -1).mT
 
 

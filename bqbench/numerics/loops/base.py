@@ -11,6 +11,7 @@ import numpy as np
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kind = tuple[str, int | None]  # NumPy's letter for an argument's type, and its axes if it is an array
 
+ABSENT = "V"  # stands for None, which spares compiling the branches that it rules out
 STEPS: list[Callable[..., Any]] = []
 
 
@@ -30,7 +31,7 @@ def contiguous(*arrays: Any) -> list[Any]:
 
 
 class Loop:
-    """The arguments travel as one record: each number, and each array's address and shape."""
+    """The arguments travel as one record: each number, and the address of each array object."""
 
     def __init__(self, body: Callable[..., None]) -> None:
         self.body = body
@@ -45,15 +46,17 @@ class Loop:
                 if not each.flags.c_contiguous:
                     raise ValueError(f"{self.body.__name__} takes only contiguous arrays")
                 kinds.append((each.dtype.char, each.ndim))
-                words += (each.ctypes.data, *each.shape)
+                words.append(
+                    id(each)
+                )  # asking for the address of its data would take longer than many a loop
             else:
-                kinds.append(("d" if isinstance(each, float) else "q", None))
-                words.append(each)
+                kinds.append((ABSENT if each is None else "d" if isinstance(each, float) else "q", None))
+                words.append(each or 0)
         run, record = self._versions.get(tuple(kinds)) or self._version(tuple(kinds))
         run(record.pack(*words))
 
     def _version(self, kinds: tuple[Kind, ...]) -> tuple[Callable[[bytes], None], struct.Struct]:
         from bqbench.numerics.loops.machine_code import machine_code
 
-        layout = "".join(letter if axes is None else "Q" + "q" * axes for letter, axes in kinds)
+        layout = "".join("d" if letter == "d" and axes is None else "q" for letter, axes in kinds)
         return self._versions.setdefault(kinds, (machine_code(self.body, kinds), struct.Struct(layout)))

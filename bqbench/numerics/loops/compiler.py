@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from itertools import count
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -12,11 +11,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
 
-from bqbench.numerics.loops.base import STEPS, Kind
+from bqbench.numerics.loops.base import ABSENT, STEPS, Kind
 from bqbench.numerics.loops.vector_type import array_at
 
 # With no reference counts and no exceptions, nothing calls into Numba's run-time library.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_WORD = ir.IntType(64)
 
 
 def compile_loop(body: Callable[..., None], kinds: tuple[Kind, ...]) -> Any:
@@ -51,22 +51,34 @@ def _offer(function: Callable[..., Any]) -> None:
 
 
 def _unpacker(kinds: tuple[Kind, ...]) -> Any:
-    entries = [(numba.from_dtype(np.dtype(letter)), axes) for letter, axes in kinds]
-    arguments = types.Tuple(
-        [entry if axes is None else types.Array(entry, axes, "C") for entry, axes in entries]
-    )
+    arguments = types.Tuple([_type_of(*kind) for kind in kinds])
 
     def unpack(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        words = (builder.load(builder.gep(given[0], [ir.IntType(64)(at)])) for at in count())
         values = []
-        for kind in arguments:
+        for at, kind in enumerate(arguments):
+            word = _word(builder, given[0], at)
             if isinstance(kind, types.Array):
-                address = builder.inttoptr(next(words), ir.IntType(8).as_pointer())
-                values.append(
-                    array_at(context, builder, kind, address, [next(words) for _ in range(kind.ndim)])
-                )
+                values.append(_array(context, builder, kind, word))
+            elif kind is types.none:
+                values.append(context.get_dummy_value())
             else:
-                values.append(builder.bitcast(next(words), context.get_value_type(kind)))
+                values.append(builder.bitcast(word, context.get_value_type(kind)))
         return context.make_tuple(builder, arguments, values)
 
     return intrinsic(lambda context, record: (arguments(record), unpack))
+
+
+def _type_of(letter: str, axes: int | None) -> Any:
+    entry = types.none if letter == ABSENT else numba.from_dtype(np.dtype(letter))
+    return entry if axes is None else types.Array(entry, axes, "C")
+
+
+def _array(context: Any, builder: Any, kind: Any, address: Any) -> Any:
+    """From NumPy's array object, as `PyArray_DATA` and `PyArray_DIMS` read it in every C extension."""
+    fields = builder.inttoptr(builder.add(address, _WORD(object.__basicsize__)), _WORD.as_pointer())
+    data, shape = (builder.inttoptr(_word(builder, fields, at), _WORD.as_pointer()) for at in (0, 2))
+    return array_at(context, builder, kind, data, [_word(builder, shape, axis) for axis in range(kind.ndim)])
+
+
+def _word(builder: Any, words: Any, at: int) -> Any:
+    return builder.load(builder.gep(words, [_WORD(at)]))

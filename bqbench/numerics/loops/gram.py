@@ -14,14 +14,13 @@ from bqbench.numerics.loops.lanes import (
     WIDTH,
     Lanes,
     as_lanes,
-    damped,
     filled,
     load,
     multiply_add,
     store,
     workspace,
 )
-from bqbench.numerics.loops.profiles import MOST_AXES, Form, Profile, form_of, log_slope, times_axis, value
+from bqbench.numerics.loops.profiles import MOST_AXES, Form, Profile, form_of, log_slope, product, value
 
 
 def product_matrix(profile: Profile, a: Array, b: Array, lengthscales: Array, constant: float = 0.0) -> Array:
@@ -65,7 +64,7 @@ def _stacked(points: Array, batch: tuple[int, ...]) -> Array:
 
 
 @step
-def _by_lanes(points: Array, work: Array) -> None:
+def by_lanes(points: Array, work: Array) -> None:
     for j in range(len(points)):
         for axis in range(points.shape[1]):
             work[j // WIDTH, axis, j % WIDTH] = points[j, axis]
@@ -73,15 +72,13 @@ def _by_lanes(points: Array, work: Array) -> None:
 
 @step
 def _entries(form: Form, constant: float, point: Array, others: Any, rates: Array) -> Lanes:
-    product, exponent = filled(1.0), filled(0.0)
-    if constant or len(rates) > MOST_AXES:
-        for axis in range(len(rates)):
-            s = abs(point[axis] - others[axis]) * rates[axis]
-            product = product * multiply_add(1 - constant, value(form, s), constant)
-        return product
+    if not constant and len(rates) <= MOST_AXES:
+        return product(form, point, others, rates)
+    entries = filled(1.0)
     for axis in range(len(rates)):
-        product, exponent = times_axis(form, abs(point[axis] - others[axis]) * rates[axis], product, exponent)
-    return damped(product, exponent)
+        s = abs(point[axis] - others[axis]) * rates[axis]
+        entries = entries * multiply_add(1 - constant, value(form, s), constant)
+    return entries
 
 
 @loop
@@ -99,7 +96,7 @@ def _matrix(
     for index in range(count):
         points, matrix = a[index * len(a) // count], result[index]
         if index * len(b) % count == 0:
-            _by_lanes(b[index * len(b) // count], work)
+            by_lanes(b[index * len(b) // count], work)
         for i in range(m):
             for group in range(i // WIDTH + 1 if is_square else len(columns)):
                 store(
@@ -120,7 +117,7 @@ def _slopes(
     form, columns, dim = form_of(table), as_lanes(work), rates.shape[1]
     for index in range(len(weighted)):
         points, sums = x[min(index, len(x) - 1)], as_lanes(result)[index]
-        _by_lanes(points, work)
+        by_lanes(points, work)
         for i in range(len(points)):
             for group in range((i + WIDTH - 1) // WIDTH):
                 weight, of_constant = load(weighted[index, i, :i], group * WIDTH), filled(-constant * dim)

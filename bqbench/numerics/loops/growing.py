@@ -1,4 +1,7 @@
-"""Cholesky factors that gain a row at a time. Each lane holds the factor for one trial."""
+"""The sums of `likelihood.py` for designs that gain a node at a time, in O(n²) for each rather than O(n³).
+
+Each lane keeps the Cholesky factor for one trial, with its rows end to end and reciprocals on the diagonal.
+"""
 
 from typing import Any
 
@@ -7,39 +10,44 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.numerics.loops.base import contiguous, loop, step
 from bqbench.numerics.loops.elimination import dot
-from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, load, sqrt, store, workspace
+from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, sqrt, store, workspace
+from bqbench.numerics.loops.profiles import Profile, form_of, product
+
+_FIRST_ROOM = 56  # nodes. Moving the factors is dear, and memory that is never touched costs nothing.
 
 
-class GrowingTriangles:
-    """Their rows lie end to end, with reciprocals on the diagonal."""
+class GrowingSums:
+    """For a batch of designs, and trials of the length-scales (trials, d) that they share."""
 
-    def __init__(self, integrands: int, trials: int) -> None:
-        self.n, self._batch = 0, (integrands, trials)
-        self._rows = workspace(integrands, -(-trials // WIDTH), 0)
+    def __init__(self, profile: Profile, lengthscales: Array, integrands: int) -> None:
+        (trials, dim), groups = lengthscales.shape, -(-len(lengthscales) // WIDTH)
+        self._table, self._rates = profile.table, workspace(groups, dim)
+        self._rates[:] = np.resize(profile.rate / lengthscales, (groups, WIDTH, dim)).mT
+        self._factors, self._whitened = workspace(integrands, groups, 0), workspace(integrands, groups, 0)
+        self._values, self._log_det = np.empty((integrands, 0)), np.zeros((integrands, trials))
 
-    def append(self, row: Array) -> Array:
-        """Take in the next row (integrands, n + 1, trials). Returns the pivots, with NaN at a failure."""
-        self.n += 1
-        if (size := self.n * (self.n + 1) // 2) > self._rows.shape[2]:
-            earlier, self._rows = (
-                self._rows,
-                workspace(*self._rows.shape[:2], _with_room(size), fill=np.empty),
-            )
-            self._rows[:, :, : earlier.shape[2]] = earlier
-        pivots = np.empty(self._batch)
-        _append(self._rows, *contiguous(row), pivots)
-        return np.where(pivots > 0, pivots, np.nan)
-
-    def solved(self, vectors: Array, known: Array) -> Array:
-        """L⁻¹v for vectors (integrands, m, n), with a last axis for the trials. It begins as `known`."""
-        solved = np.empty((*vectors.shape, self._batch[1]))
-        _substitute(self._rows, *contiguous(vectors, known), workspace(self.n), solved)
-        return solved
+    def __call__(self, x: Array, values: Array, added: float) -> tuple[Array, Array]:
+        """yᵀK⁻¹y and log det K, with NaN where K is not definite. The nodes must extend the last call's."""
+        known, n = self._values.shape[1], values.shape[1]
+        if n > self._whitened.shape[2]:
+            room = max(_FIRST_ROOM, 3 * n // 2)
+            self._factors = _enlarged(self._factors, room * (room + 1) // 2)
+            self._whitened = _enlarged(self._whitened, room)
+        # The values change when their unit does.
+        kept = known * (values[:, :known] == self._values).all(axis=1)
+        misfit, pivots = np.empty(self._log_det.shape), np.empty((n - known, *self._log_det.shape))
+        given = (*contiguous(x, values), float(added), kept)
+        _grow(self._table, self._rates, self._factors, self._whitened, *given, misfit, pivots)
+        for pivot in pivots:
+            self._log_det = self._log_det + np.log(np.where(pivot > 0, pivot, np.nan))
+        self._values = values
+        return misfit, self._log_det
 
 
-def _with_room(size: int) -> int:
-    """Moving the factors costs as much as several rows do, and room that is never touched costs nothing."""
-    return 2 * size + 1500
+def _enlarged(earlier: Array, size: int) -> Array:
+    larger = workspace(*earlier.shape[:2], size, fill=np.empty)
+    larger[:, :, : earlier.shape[2]] = earlier
+    return larger
 
 
 @step
@@ -50,33 +58,32 @@ def _solve(rows: Any, vector: Any, start: int, stop: int) -> None:
 
 
 @loop
-def _append(factors: Array, given: Array, pivots: Array) -> None:
-    last = given.shape[1] - 1
-    for index in range(len(factors)):
-        for group in range(factors.shape[1]):
-            rows = as_lanes(factors)[index, group]
-            row = rows[last * (last + 1) // 2 :]
-            for j in range(last + 1):
-                row[j] = load(given[index, j], group * WIDTH)
-            _solve(rows, row, 0, last)
-            pivot = row[last] - dot(row, row, last)
-            row[last] = 1.0 / sqrt(pivot)
-            store(pivots[index], group * WIDTH, pivot)
-
-
-@loop
-def _substitute(factors: Array, vectors: Array, known: Array, work: Array, solved: Array) -> None:
-    (integrands, m, n), start, vector = vectors.shape, known.shape[2], as_lanes(work)
+def _grow(
+    table: Array,
+    rates: Array,
+    factors: Array,
+    whitened: Array,
+    x: Array,
+    values: Array,
+    added: float,
+    kept: Any,
+    misfit: Array,
+    pivots: Array,
+) -> None:
+    form, (integrands, n) = form_of(table), values.shape
     for index in range(integrands):
-        for at in range(m):
-            for group in range(factors.shape[1]):
-                for i in range(n):
-                    is_known = i < start
-                    vector[i] = (
-                        load(known[index, at, i], group * WIDTH)
-                        if is_known
-                        else filled(vectors[index, at, i])
-                    )
-                _solve(as_lanes(factors)[index, group], vector, start, n)
-                for i in range(n):
-                    store(solved[index, at, i], group * WIDTH, vector[i])
+        nodes = x[min(index, len(x) - 1)]
+        for group in range(len(rates)):
+            rows, vector = as_lanes(factors)[index, group], as_lanes(whitened)[index, group]
+            for i in range(n - len(pivots), n):
+                row = rows[i * (i + 1) // 2 :]
+                for j in range(i):
+                    row[j] = product(form, nodes[i], nodes[j], as_lanes(rates)[group])
+                _solve(rows, row, 0, i)
+                pivot = (1.0 + added) - dot(row, row, i)
+                row[i] = 1.0 / sqrt(pivot)
+                store(pivots[i - n + len(pivots), index], group * WIDTH, pivot)
+            for i in range(kept[index], n):
+                vector[i] = filled(values[index, i])
+            _solve(rows, vector, kept[index], n)
+            store(misfit[index], group * WIDTH, dot(vector, vector, n))

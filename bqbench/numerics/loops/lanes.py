@@ -5,6 +5,7 @@ NumPy what each operation means, and `vector_type.py` gives their machine instru
 """
 
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from math import factorial, log, prod
 from typing import Any
 
@@ -28,7 +29,7 @@ def workspace(*shape: int, fill: Callable[[int], Array] = np.zeros) -> Array:
     """An array with a last axis for the lanes, aligned so that they never straddle two cache lines."""
     size = prod(shape) * WIDTH
     room = fill(size + WIDTH)
-    start = -room.ctypes.data // room.itemsize % WIDTH
+    start = -addressof(c_char.from_buffer(room)) // room.itemsize % WIDTH
     return room[start : start + size].reshape(*shape, WIDTH)
 
 

@@ -10,14 +10,14 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.numerics.loops.base import contiguous, loop, step
 from bqbench.numerics.loops.elimination import BLOCK, dot, eliminate, less_products, log_determinant, one_of
-from bqbench.numerics.loops.lanes import WIDTH, as_lanes, damped, filled, multiply_add, workspace
-from bqbench.numerics.loops.profiles import Form, Profile, form_of, log_slope, times_axis
+from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, multiply_add, workspace
+from bqbench.numerics.loops.profiles import Form, Profile, form_of, log_slope, product
 
 
 class Sums(NamedTuple):
     misfit: Array  # (integrands, trials)
     log_det: Array  # (integrands or 1, trials); NaN where K is not numerically positive definite
-    slopes: Array  # of those two in each log ℓ, with shape (2, integrands, trials, d), if they were asked for
+    slopes: Any  # of those two in each log ℓ, with shape (2, integrands, trials, d), if they were asked for
 
 
 def gaussian_sums(
@@ -29,7 +29,7 @@ def gaussian_sums(
     sums = Sums(
         np.empty((integrands, trials)),
         np.empty((designs, trials)),
-        np.empty((2, integrands * with_slopes, trials, dim)),
+        np.empty((2, integrands, trials, dim)) if with_slopes else None,
     )
     below = 2 * (n + BLOCK) if with_slopes else 0
     work = workspace(n + integrands // designs + BLOCK + below, n)
@@ -49,7 +49,7 @@ def _sums(
     small: Array,
     misfit: Array,
     log_det: Array,
-    slopes: Array,
+    slopes: Array | None,
 ) -> None:
     """The rows of `work` hold K and then the values. Those of `small` hold the nodes and then the trial."""
     form, rows, nodes = form_of(table), as_lanes(work), as_lanes(small)
@@ -73,10 +73,10 @@ def _sums(
                 for i in range(n):
                     rows[n + index, i] = filled(values[index, i])
 
-        _fill_gram(form, nodes, rows, len(rows) - n if slopes.size else 0)
+        _fill_gram(form, nodes, rows, 0 if slopes is None else len(rows) - n)
         for first in range(0, n + sharing, BLOCK):
             eliminate(rows, first, 0)
-        if slopes.size:
+        if slopes is not None:
             _add_up_slopes(form, nodes, rows)
         for index in range(sharing):
             rows[n + index, 0] = dot(rows[n + index], rows[n + index], n)
@@ -86,9 +86,10 @@ def _sums(
             log_det[design, trial] = log_determinant(work, lane)
             for index in range(sharing):
                 misfit[design + index, trial] = work[n + index, 0, lane]
-            for axis in range(dim if slopes.size else 0):
-                slopes[0, design, trial, axis] = small[n + 1, axis, lane]
-                slopes[1, design, trial, axis] = small[n + 2, axis, lane]
+            if slopes is not None:
+                for axis in range(dim):
+                    slopes[0, design, trial, axis] = small[n + 1, axis, lane]
+                    slopes[1, design, trial, axis] = small[n + 2, axis, lane]
 
 
 @step
@@ -97,11 +98,7 @@ def _fill_gram(form: Form, nodes: Any, rows: Any, copy: int) -> None:
     n, dim = rows.shape[1], nodes.shape[1] - 1
     for i in range(n):
         for j in range(i):
-            polynomial, exponent = filled(1.0), filled(0.0)
-            for axis in range(dim):
-                s = abs(nodes[i, axis] - nodes[j, axis]) * nodes[n, axis]
-                polynomial, exponent = times_axis(form, s, polynomial, exponent)
-            rows[i, j] = rows[copy + i, j] = damped(polynomial, exponent)
+            rows[i, j] = rows[copy + i, j] = product(form, nodes[i], nodes[j], nodes[n, :dim])
         rows[i, i] = 1.0 + nodes[n, dim]
 
 

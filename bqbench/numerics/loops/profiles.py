@@ -48,26 +48,35 @@ def form_of(table: Array) -> Form:
 
 
 @step
-def cubic(coefficients: Any, s: Lanes) -> Lanes:
+def _cubic(coefficients: Any, s: Lanes) -> Lanes:
     constant, linear, square, cube = coefficients
     return multiply_add(multiply_add(multiply_add(cube, s, square), s, linear), s, constant)
 
 
 @step
-def times_axis(form: Form, s: Lanes, polynomial: Lanes, exponent: Lanes) -> tuple[Lanes, Lanes]:
-    """A product's two parts, with the factor for one more axis. `damped` makes its value from them."""
+def _exponent(form: Form, s: Lanes) -> Lanes:
     linear, square = form[1]
-    return polynomial * cubic(form[0], s), multiply_add(multiply_add(square, s, linear), s, exponent)
+    return s * multiply_add(square, s, linear)
+
+
+@step
+def product(form: Form, a: Any, b: Any, rates: Any) -> Lanes:
+    """Over the axes of the points a and b. Of those and the `rates`, any may hold lanes."""
+    polynomial, exponent = filled(1.0), filled(0.0)
+    for axis in range(len(rates)):
+        s = abs(a[axis] - b[axis]) * rates[axis]
+        polynomial, exponent = polynomial * _cubic(form[0], s), exponent + _exponent(form, s)
+    return damped(polynomial, exponent)
 
 
 @step
 def value(form: Form, s: Lanes) -> Lanes:
-    return damped(*times_axis(form, s, filled(1.0), filled(0.0)))
+    return damped(_cubic(form[0], s), _exponent(form, s))
 
 
 @step
 def log_slope(form: Form, s: Lanes) -> Lanes:
-    return s * cubic(form[2], s) / cubic(form[0], s)
+    return s * _cubic(form[2], s) / _cubic(form[0], s)
 
 
 @loop

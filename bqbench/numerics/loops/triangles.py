@@ -18,12 +18,12 @@ _BLOCK = 4  # rows that are reduced together, so that each entry that is loaded 
 
 def factorise(matrices: Array) -> None:
     """Overwrite each of them (count, n, n) with L. Where that fails, its diagonal is not all positive."""
-    _factorise(matrices, _panels(matrices.shape[-1]))
+    _factorise(matrices, panels(matrices.shape[-1]))
 
 
 def substitute(factors: Array, vectors: Array) -> None:
     """Overwrite the vectors (count, m, n) with L⁻¹v. The factors are repeated if there are fewer of them."""
-    _substitute(factors, vectors, _panels(factors.shape[-1]))
+    _substitute(factors, vectors, panels(factors.shape[-1]))
 
 
 def substitute_transposed(factors: Array, vectors: Array) -> None:
@@ -34,18 +34,18 @@ def substitute_transposed(factors: Array, vectors: Array) -> None:
 def invert(factors: Array, is_squared: bool) -> Array:
     """L⁻¹, or the lower triangle of L⁻ᵀL⁻¹."""
     inverse = np.zeros(factors.shape)
-    _invert(factors, is_squared, _panels(factors.shape[-1]), _panels(factors.shape[-1]), inverse)
+    _invert(factors, is_squared, panels(factors.shape[-1]), panels(factors.shape[-1]), inverse)
     return inverse
 
 
-def _panels(n: int) -> Array:
+def panels(n: int) -> Array:
     """With two to spare: one for right-hand sides, and one for the reciprocals of the diagonal."""
     count = -(-n // WIDTH)
     return workspace(count + 2, count * WIDTH, fill=np.empty)
 
 
 @step
-def _pack(matrix: Array, work: Array, is_factor: bool) -> None:
+def pack(matrix: Array, work: Array, is_factor: bool) -> None:
     """Its lower triangle, transposed."""
     for i in range(work.shape[1]):
         column, known = work[i // WIDTH, :, i % WIDTH], i + 1 if i < len(matrix) else 0
@@ -69,7 +69,7 @@ def _less_products(columns: Array, lane: int, panel: Any, start: int, stop: int,
 
 
 @step
-def _solve(work: Array, panel: Any, start: int, stop: int, unknown: int) -> None:
+def solve(work: Array, panel: Any, start: int, stop: int, unknown: int) -> None:
     """Multiply a panel that is zero before `start` by L⁻¹. From the row `unknown` on, that makes L itself."""
     reciprocals = work[len(work) - 1, :, 0]
     for first in range(start, stop, _BLOCK):
@@ -91,9 +91,9 @@ def _solve(work: Array, panel: Any, start: int, stop: int, unknown: int) -> None
 def _factorise(matrices: Array, work: Array) -> None:
     n = matrices.shape[1]
     for matrix in matrices:
-        _pack(matrix, work, False)
+        pack(matrix, work, False)
         for start in range(0, n, WIDTH):
-            _solve(work, as_lanes(work)[start // WIDTH], 0, min(start + WIDTH, n), start)
+            solve(work, as_lanes(work)[start // WIDTH], 0, min(start + WIDTH, n), start)
         for i in range(n):
             column = work[i // WIDTH, :, i % WIDTH]
             for k in range(i + 1):
@@ -107,14 +107,14 @@ def _substitute(factors: Array, vectors: Array, work: Array) -> None:
     (count, m, n), spare = vectors.shape, work[len(work) - 2]
     for index in range(count):
         if index == 0 or len(factors) > 1:
-            _pack(factors[index % len(factors)], work, True)
+            pack(factors[index % len(factors)], work, True)
         for group in range(0, m, WIDTH):
             for i in range(len(spare)):
                 as_lanes(spare)[i] = filled(0.0)
             for lane in range(min(WIDTH, m - group)):
                 for i in range(n):
                     spare[i, lane] = vectors[index, group + lane, i]
-            _solve(work, as_lanes(spare), 0, n, len(spare))
+            solve(work, as_lanes(spare), 0, n, len(spare))
             for lane in range(min(WIDTH, m - group)):
                 for i in range(n):
                     vectors[index, group + lane, i] = spare[i, lane]
@@ -135,14 +135,14 @@ def _substitute_transposed(factors: Array, vectors: Array) -> None:
 def _invert(factors: Array, is_squared: int, work: Array, roots: Array, inverse: Array) -> None:
     n, size, zero = factors.shape[1], work.shape[1], filled(0.0)
     for index in range(len(factors)):
-        _pack(factors[index], work, True)
+        pack(factors[index], work, True)
         for start in range(0, n, WIDTH):
             panel = as_lanes(roots)[start // WIDTH]
             for i in range(start, size):
                 panel[i] = zero
             for lane in range(WIDTH):
                 roots[start // WIDTH, start + lane, lane] = 1.0
-            _solve(work, panel, start, n, size)
+            solve(work, panel, start, n, size)
         for start in range(0, n, WIDTH):
             panel, product = as_lanes(roots)[start // WIDTH], as_lanes(roots)[len(roots) - 1]
             for first in range(start, n if is_squared else 0, _BLOCK):

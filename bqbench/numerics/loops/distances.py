@@ -1,0 +1,26 @@
+"""Nearest neighbours by trying all. For a design's nodes, that is quicker than importing a tree to build."""
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.numerics.loops.base import contiguous, loop
+
+
+def nearest_distances(points: Array, nodes: Array) -> Array:
+    """From each point (m, d) to the nodes (n, d). If the points are the nodes, to the others."""
+    squares = np.full(len(points), np.inf)
+    _nearest(*contiguous(points.T, nodes), points is nodes, np.empty(len(points)), squares)
+    return np.sqrt(squares)
+
+
+@loop
+def _nearest(by_axis: Array, nodes: Array, skips_itself: int, squares: Array, least: Array) -> None:
+    for index in range(len(nodes)):
+        for at in range(len(least)):
+            squares[at] = np.inf if skips_itself and at == index else 0.0
+        for axis in range(len(by_axis)):
+            coordinate = nodes[index, axis]
+            for at in range(len(least)):
+                squares[at] += (by_axis[axis, at] - coordinate) * (by_axis[axis, at] - coordinate)
+        for at in range(len(least)):
+            least[at] = min(least[at], squares[at])

@@ -1,0 +1,57 @@
+"""The special functions in the embeddings of the usual kernels, and in the integrals of Genz's families.
+
+scipy.special has them, but importing it would add a tenth to the time of the survey's whole study.
+"""
+
+import math
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.numerics.loops.base import contiguous, loop
+
+_FOR_THE_SERIES = 6.0  # up to here; beyond it, less than half of the complete integral is taken off
+
+
+def erf(x: Array) -> Array:
+    result = np.empty(np.shape(x))
+    _erf(contiguous(x)[0].reshape(-1), result.reshape(-1))
+    return result
+
+
+def exprel(x: Array) -> Array:
+    """(exp(x) − 1) / x, which is 1 at 0."""
+    return np.divide(np.expm1(x), x, out=np.ones(np.shape(x)), where=x != 0)
+
+
+def damped_area(coefficients: Array, s: Array) -> Array:
+    """∫₀ˢ p(u) exp(−u) du for s ≥ 0, and a polynomial of degree 4 at most with no negative coefficient."""
+    result = np.empty(np.shape(s))
+    _damped_area(coefficients, contiguous(s)[0].reshape(-1), result.reshape(-1))
+    return result
+
+
+@loop
+def _erf(x: Array, result: Array) -> None:
+    for at in range(len(x)):
+        result[at] = math.erf(x[at])
+
+
+@loop
+def _damped_area(coefficients: Array, ends: Array, result: Array) -> None:
+    """For uᵏ it is k! exp(−s) times the terms of the series for exp(s) beyond the k-th."""
+    for at, s in enumerate(ends):
+        # `weight` is what multiplies the next term: the sum of k! cₖ over all the powers below it.
+        term, weight, factorial, head, tail, power = math.exp(-s), 0.0, 1.0, 0.0, 0.0, 0
+        while power < len(coefficients):
+            head, tail = head + term, tail + weight * term
+            weight += factorial * coefficients[power]
+            power += 1
+            term, factorial = term * s / power if term else 0.0, factorial * power
+        rest = 1 - head
+        if s < _FOR_THE_SERIES:
+            rest = 0.0
+            while term > 1e-17 * rest:
+                power += 1
+                rest, term = rest + term, term * s / power
+        result[at] = tail + weight * rest
