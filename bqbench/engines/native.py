@@ -18,6 +18,8 @@ from bqbench.methods.surrogate import Campaign, Engine, Surrogate
 class Native(Engine):
     """bqbench's own mathematics: fast, and sound where the stock numerics fail."""
 
+    packages = (*Engine.packages, "numba")
+
     def surrogate(self, process: Process, campaign: Campaign | None = None) -> Surrogate:
         return NativeSurrogate(process, campaign)
 

@@ -61,6 +61,9 @@ class Family(Part):
         """The parameters of integrand number `index`, whichever others are drawn."""
         return self.draw(np.random.default_rng(derive_seed(seed, "integrand", self.name, index)))
 
+    def member_batch(self, seed: int, indices: tuple[int, ...]) -> Sequence[Any]:
+        return [self.member(seed, index) for index in indices]
+
     def log_evaluate(self, parameters: Any, x: Array) -> Array:
         """log f, for a method that takes it. A family whose values underflow can do better than this."""
         values = checked_values(self.evaluate(parameters, x.copy()), x)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from functools import lru_cache
+from typing import Annotated, Any
 
 import numpy as np
 from annotated_types import Le
@@ -28,11 +29,20 @@ class Series(Family):
         # A matrix product would round differently for different numbers of nodes and integrands.
         return np.vecdot(self.basis(x), parameters)
 
+    def member_batch(self, seed: int, indices: tuple[int, ...]) -> Any:
+        return _coefficients(self, seed, indices)
+
     def evaluate_all(self, members: Sequence[Array], x: Array) -> Array:
-        return self.evaluate(np.array(members)[:, None], x)
+        return self.evaluate(np.asarray(members)[:, None], x)
 
     def integral(self, parameters: Array) -> float:
         return float(self.basis_integrals() @ parameters)
+
+
+@lru_cache(maxsize=4)
+def _coefficients(family: Series, seed: int, indices: tuple[int, ...]) -> Array:
+    """Every method of a study asks for the same ones."""
+    return np.array([family.member(seed, index) for index in indices])
 
 
 @FAMILIES.register("fourier")

@@ -29,7 +29,7 @@ def workspace(*shape: int, fill: Callable[[int], Array] = np.zeros) -> Array:
     """An array with a last axis for the lanes, aligned so that they never straddle two cache lines."""
     size = prod(shape) * WIDTH
     room = fill(size + WIDTH)
-    start = -addressof(c_char.from_buffer(room)) // room.itemsize % WIDTH
+    start = -addressof(c_char.from_buffer(room.data)) // room.itemsize % WIDTH
     return room[start : start + size].reshape(*shape, WIDTH)
 
 

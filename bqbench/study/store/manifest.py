@@ -17,7 +17,7 @@ from bqbench.study.fingerprint import fingerprint
 from bqbench.study.settings import Budgets, Settings, Tolerances
 from bqbench.study.store.schema import FORMAT_VERSION, MANIFEST, Cell
 
-PACKAGES = ("numpy", "scipy", "GPy", "paramz", "emukit", "pandas", "pyarrow")
+PACKAGES = ("numpy", "scipy", "numba", "GPy", "paramz", "emukit", "pandas", "pyarrow")
 
 Manifest = dict[str, Any]
 

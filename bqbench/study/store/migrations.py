@@ -3,7 +3,6 @@
 import numpy as np
 import pyarrow as pa
 
-from bqbench.analysis.scores import RELIABILITY
 from bqbench.gp.belief import StudentBelief
 from bqbench.study.store.schema import STORED_LEVEL
 
@@ -15,6 +14,8 @@ def upgraded(rows: pa.Table) -> pa.Table:
 
 
 def upgraded_scores(scores: pa.Table) -> pa.Table:
+    from bqbench.analysis.scores import RELIABILITY  # with pandas, which a study can start without
+
     return _with_nulls(scores, dict.fromkeys(["tolerance", *RELIABILITY], pa.float64()))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
 
     from bqbench.analysis.report.figures import Figures
     from bqbench.analysis.survey.verdicts import Verdict
+
+_RUNS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +143,7 @@ def read_results(folder: Path, columns: Sequence[str] | None = None) -> Results:
     if not manifest["complete"]:
         cells = cells_of(manifest)
         shards = Shards(folder).read(cells)
-        return Results(folder, manifest, assemble((cell, shards.rows(cell)) for cell in cells))
+        return Results(folder, manifest, assemble(shards.drained(cells)))
     names = [SCORES, *(name for name in (RUNS, NODES) if (folder / name).exists())]
     return Results(folder, manifest, {name: _read_table(folder / name, columns) for name in names})
 
@@ -214,10 +217,7 @@ def newest_results(root: Path) -> Path:
 
 def publish(folder: Path, manifest: Manifest, shards: Shards) -> Results:
     """Write every file aside, and only then put them in place, the manifest last."""
-    tables, manifest = (
-        assemble((cell, shards.rows(cell)) for cell in cells_of(manifest)),
-        manifest | {"complete": True},
-    )
+    tables, manifest = assemble(shards.drained(cells_of(manifest))), manifest | {"complete": True}
     with ExitStack() as files:
         files.enter_context(replacing(folder / MANIFEST)).write_bytes(encoded(manifest))
         for name, table in tables.items():
@@ -229,12 +229,28 @@ def publish(folder: Path, manifest: Manifest, shards: Shards) -> Results:
 
 def assemble(stored: Iterable[tuple[Cell, pa.Table]]) -> dict[str, pa.Table]:
     """The published tables, from each cell's stored rows."""
-    labelled = []
-    for cell, table in stored:
-        for name in ("family", "kernel", "sampler", "inference", "dim"):
-            table = table.append_column(name, pa.repeat(getattr(cell, name), len(table)))
-        labelled.append(table)
-    table = pa.concat_tables(labelled)
+    parts = [_published(pa.concat_tables(cells)) for cells in _in_parts(starmap(_labelled, stored))]
+    return {name: pa.concat_tables(part[name] for part in parts) for name in parts[0]}
+
+
+def _labelled(cell: Cell, table: pa.Table) -> pa.Table:
+    for name in ("family", "kernel", "sampler", "inference", "dim"):
+        table = table.append_column(name, pa.repeat(getattr(cell, name), len(table)))
+    return table
+
+
+def _in_parts(cells: Iterable[pa.Table]) -> Iterator[list[pa.Table]]:
+    """Scoring takes several times the memory of the runs, so it gets a few cells at a time."""
+    part: list[pa.Table] = []
+    for table in cells:
+        if len(table) and sum(map(len, part)) >= _RUNS_AT_ONCE:
+            yield part
+            part = []
+        part.append(table)
+    yield part
+
+
+def _published(table: pa.Table) -> dict[str, pa.Table]:
     errors = run_errors(*(table[name].to_numpy() for name in ("truth", "mean", "variance")))
     for name, column in errors.items():
         table = table.append_column(name, pa.array(column, mask=np.isnan(column)))

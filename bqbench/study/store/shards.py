@@ -3,12 +3,11 @@
 import re
 import time
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from bqbench.core.files import replacing
@@ -59,6 +58,14 @@ class Shards:
             write_parquet(table, path, use_dictionary=["status", "message"], write_page_checksum=True)
         self._tables[key].append(table)
 
+    def drained(self, cells: Sequence[Cell]) -> Iterator[tuple[Cell, pa.Table]]:
+        """Each cell with its rows. They are forgotten here as it goes, so that they are not held twice."""
+        last = {cell.key: cell for cell in cells}
+        for cell in cells:
+            yield cell, self.rows(cell)
+            if cell is last[cell.key]:
+                del self._tables[cell.key]
+
     def rows(self, cell: Cell) -> pa.Table:
         """The stored rows that lie in the cell, by integrand and setting. A retry replaces a failure."""
         table = pa.concat_tables(self._tables[cell.key] or [_SCHEMA.empty_table()])
@@ -102,4 +109,6 @@ def _slots(table: pa.Table, cell: Cell) -> NDArray[np.int64]:
 
 
 def _failed(table: pa.Table) -> NDArray[np.bool_]:
+    import pyarrow.compute as pc  # which a new study can start without
+
     return pc.equal(table["status"], "failed").to_numpy().astype(bool)

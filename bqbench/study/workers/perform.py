@@ -1,6 +1,6 @@
 """Carrying out a task. Whatever goes wrong becomes a row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from time import perf_counter
@@ -84,8 +84,8 @@ class Batch:
         return measure
 
     @cached_property
-    def members(self) -> list[Any]:
-        return [self.task.family.member(self.task.seed, index) for index in self.task.integrands]
+    def members(self) -> Sequence[Any]:
+        return self.task.family.member_batch(self.task.seed, self.task.integrands)
 
     @cached_property
     def truth(self) -> Array:
@@ -111,7 +111,7 @@ class Batch:
         return list(map(family.hides_spike, self.members, designs))
 
     @cached_property
-    def _evaluator(self) -> Callable[[list[Any], Array], Array]:
+    def _evaluator(self) -> Callable[[Sequence[Any], Array], Array]:
         family, method = self._integrand.family, self.task.method
         if method.takes_gradients:
             return family.evaluate_with_gradients

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from typing import Any, NamedTuple
@@ -47,7 +47,7 @@ class Unshared:
     def __init__(self, family: Family, link: Link) -> None:
         self.family, self.evaluating = family, link.watch
 
-    def truths(self, members: list[Any]) -> Array:
+    def truths(self, members: Sequence[Any]) -> Array:
         with self.evaluating():
             return np.array([float(self.family.integral(member)) for member in members])
 
@@ -61,7 +61,7 @@ class Shared:
         self._own, self._keys, self._link, self._pace = family, keys, link, _paces[keys.values]
         self.family = family.calling(self._values)
 
-    def truths(self, members: list[Any]) -> Array:
+    def truths(self, members: Sequence[Any]) -> Array:
         if self._keys.truth is None:
             return np.full(len(members), self.family.integral(None))
         found = self._obtain(self._keys.truth, [TRUTH], 1, lambda _: [self.family.integral(None)])
