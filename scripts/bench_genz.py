@@ -1,6 +1,8 @@
 """Both engines on Genz's families in three dimensions, as whole processes with --jobs 2.
 
 Usage: python scripts/bench_genz.py [INTEGRANDS]    (10 of each family by default, about 4 minutes)
+
+The native engine's time is the median of five runs.
 """
 
 import json
@@ -26,9 +28,12 @@ with tempfile.TemporaryDirectory() as scratch:
     config = Path(scratch, "genz.yaml")
     config.write_text(json.dumps(CONFIG))
     usage, results = {}, {}
-    for engine in ("native", "emukit"):
+    for engine, repeats in (("native", 5), ("emukit", 1)):
         out = Path(scratch, engine)
-        usage[engine] = measure("-m", "bqbench", "run", config, "--engine", engine, "--jobs", 2, "--out", out)
+        run = ("-m", "bqbench", "run", config, "--engine", engine, "--jobs", 2, "--out", out, "--fresh")
+        usage[engine] = sorted((measure(*run) for _ in range(repeats)), key=lambda each: each.wall)[
+            repeats // 2
+        ]
         results[engine] = bq.load(out)
         print(f"{engine}, {len(results[engine].runs):,} runs: {usage[engine]}")
 

@@ -11,9 +11,7 @@ import statistics
 import sys
 import tempfile
 
-from measure import measure, measure_study, preset
-
-LARGE_INTEGRAL = "import bqbench as bq, numpy as np; bq.integrate(np.exp, [(0, 1)], n=2000, kernel='auto')"
+from measure import measure_study, preset
 
 
 def native(count):
@@ -30,7 +28,6 @@ with tempfile.TemporaryDirectory() as empty:
     stock = measure_study(preset("paper", count), "--jobs", 2)
     later += [native(50) for _ in range(4)]
     large = native(1000)
-    print(f"bq.integrate, 2,000 nodes: {measure('-c', LARGE_INTEGRAL)}")
 
 print(f"emukit, {2000 * count:,} runs: {stock}")
 median = statistics.median_low(usage.wall for usage in later)

@@ -1,13 +1,17 @@
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import grimp
+import numpy as np
 
 from bqbench.api.registries import REGISTRIES
+from bqbench.study.config.load import load_config
 from bqbench.study.fingerprint import numerical_sources
+from bqbench.study.plan import Plan
 
 
 def test_the_fingerprint_covers_every_module_that_a_worker_computes_with(repository):
@@ -41,4 +45,32 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
-    assert not imported & {"GPy", "emukit", "pandas", "matplotlib", "numpy"}
+    assert not imported & {"GPy", "emukit", "pandas", "matplotlib", "numpy", "numba", "llvmlite"}
+
+
+def test_importing_the_package_imports_nothing_heavy():
+    script = "import bqbench, sys; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "bqbench" in imported
+    assert not set(imported) & {"numba", "llvmlite", "numpy"}
+
+
+WORKER = """
+import pickle, sys
+from bqbench.study.workers.perform import perform_in_steps
+for task in pickle.load(sys.stdin.buffer):
+    assert all(set(rows["status"]) <= {"ok", "degenerate"} for rows in perform_in_steps(task))
+print(*sys.modules)
+"""
+
+
+def test_a_worker_needs_no_heavy_import_once_the_loops_are_compiled(compute):
+    families = [{"name": "fourier"}, {"name": "genz_gaussian", "dim": 3}]
+    config = {"kernels": ["matern32", "se"], "samplers": ["sobol", "legendre", "ivr"], "families": families}
+    config |= {"engine": "native", "count": 2, "budgets": [8]}
+    compute(config)
+    plan = Plan.of(load_config(config))
+    tasks = pickle.dumps(plan.tasks({cell: np.ones((2, 1), dtype=bool) for cell in plan.cells}))
+    imported = subprocess.check_output([sys.executable, "-c", WORKER], input=tasks).decode().split()
+    assert "llvmlite" in imported
+    assert not set(imported) & {"numba", "pandas", "scipy.special", "scipy.linalg", "scipy.stats"}

@@ -23,7 +23,7 @@ Digits = NDArray[np.int64]
 
 def sobol_points(indices: Indices, dim: int, seed: int | None) -> Array:
     """Those at some places in the sequence. With no seed it is not scrambled."""
-    count = int(indices.max()).bit_length()
+    count = int(indices.max(initial=0)).bit_length()
     if dim > _MOST_AXES or not _TABLE.exists():
         sequence = scipy.stats.qmc.Sobol(dim, scramble=seed is not None, bits=BITS, rng=seed)
         return sequence.random_base2(count)[indices]

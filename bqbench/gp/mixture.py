@@ -43,7 +43,8 @@ class Mixture:
 
     @cached_property
     def weights(self) -> Array:
-        return self._odds / self._odds.sum(axis=1, keepdims=True)
+        # A running sum does not change, even in its last bit, when members of no weight are left out.
+        return self._odds / self._odds.cumsum(axis=1)[:, -1:]
 
     @property
     def log_likelihood(self) -> Array:

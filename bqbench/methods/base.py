@@ -129,6 +129,6 @@ METHODS = Registry("method", Method, ["bqbench.methods"])
 
 
 def integrands_at_once(n: int, shares_nodes: bool) -> int:
-    """As many as keep a batch of dense fits near 100 MB. One with its own nodes needs its own scan."""
-    entries, most = (4_500_000, 250) if shares_nodes else (250_000, 50)
+    """As many as keep a batch of dense fits near 200 MB. One with its own nodes needs its own scan."""
+    entries, most = (4_500_000, 500) if shares_nodes else (500_000, 200)
     return min(max(entries // n**2, 1), most)

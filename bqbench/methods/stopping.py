@@ -12,11 +12,24 @@ from bqbench.gp.belief import Belief
 
 LEVEL = 0.99  # of the interval that must fit in the tolerance; stopping at the first success costs coverage
 ZERO = 1e-5  # an integral within this share of ∫ |f| of zero has no relative error to speak of
+EARLIER = 0.8  # an estimate is compared with the last that had at most this share of its nodes
 
 
 class Verdict(NamedTuple):
     converged: bool
     remark: str = ""
+
+
+class History:
+    """The beliefs that a run has had judged, by their numbers of nodes."""
+
+    def __init__(self) -> None:
+        self._beliefs: dict[int, Belief] = {}
+
+    def earlier_than(self, n: int, belief: Belief) -> Belief | None:
+        """Record it, and give the one to compare it with."""
+        self._beliefs[n] = belief
+        return next((each for count, each in reversed(self._beliefs.items()) if count <= EARLIER * n), None)
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,7 @@ from bqbench.measures.base import Measure
 from bqbench.methods.acquisitions import Acquisition
 from bqbench.methods.base import Predictor
 from bqbench.methods.observations import Observations
-from bqbench.methods.stopping import Tolerance, Verdict
-
-EARLIER = 0.8  # an estimate is compared with the last that had at most this share of its nodes
+from bqbench.methods.stopping import History, Tolerance, Verdict
 
 
 class Campaign(NamedTuple):
@@ -75,7 +73,7 @@ class SurrogateRun:
         self.observed = Observations(measure)
         self._adopted = self.observed.sites
         self._surrogate, self._is_stale = surrogate, True
-        self._judged: dict[int, Belief] = {}  # by the number of nodes
+        self._history = History()
 
     def tell(self, sites: Sites, values: Array) -> None:
         self.observed.tell(sites, values)
@@ -99,11 +97,10 @@ class SurrogateRun:
         if not self.observed.sites.n:
             return Verdict(False)
         n, belief = self.observed.sites.n, self.belief()
-        self._judged[n] = belief
-        earlier = [each for count, each in self._judged.items() if count <= EARLIER * n]
+        earlier = self._history.earlier_than(n, belief)
         if not belief.warnings and (not earlier or n < fewest_to_stop(self.observed.measure.dim, tolerance)):
             return Verdict(False, "not converged: too few nodes to tell")
-        return tolerance.verdict(n, belief, earlier[-1] if earlier else None)
+        return tolerance.verdict(n, belief, earlier)
 
     def fitted(self) -> Surrogate:
         if self._is_stale:

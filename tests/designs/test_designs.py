@@ -1,9 +1,11 @@
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from bqbench.core.errors import UnavailableError
+from bqbench.designs import sobol_digits
 from bqbench.designs.base import SAMPLERS, Design, draw_nodes
 from bqbench.designs.grids import Legendre
 from bqbench.designs.scattered import LatinHypercube, Lattice, Random, Sobol
@@ -33,6 +35,17 @@ def test_lhs_and_sobol_are_scipys_to_the_bit(n, dim):
 
     assert LatinHypercube().points(n, dim, 5).tolist() == qmc.LatinHypercube(dim, seed=5).random(n).tolist()
     assert Sobol().points(n, dim, 5).tolist() == qmc.Sobol(dim, scramble=False).random_base2(6)[:n].tolist()
+
+
+@pytest.mark.parametrize("has_table", [True, False])
+@pytest.mark.parametrize(("dim", "seed"), [(1, 0), (3, 2**63 + 5), (300, 1)])
+def test_scrambled_sobol_is_scipys_to_the_bit(dim, seed, has_table, monkeypatch):
+    from scipy.stats import qmc
+
+    if not has_table:
+        monkeypatch.setattr(sobol_digits, "_TABLE", Path("gone.npz"))
+    expected = qmc.Sobol(dim, bits=52, rng=seed).random_base2(12)[:3000]
+    np.testing.assert_array_equal(Sobol(scramble=True).points(3000, dim, seed), expected)
 
 
 def test_sobol_starts_at_zero_and_is_cut_to_size():

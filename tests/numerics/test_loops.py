@@ -10,16 +10,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import cho_solve, solve_triangular
+from scipy.spatial import KDTree
 
 from bqbench.core.sites import Sites
 from bqbench.gp.likelihood import Likelihood, Trial
+from bqbench.gp.posterior import Posterior
 from bqbench.kernels.product import Product
 from bqbench.kernels.stationary import Matern12, Matern32, Matern52, Matern72, SquareExponential
 from bqbench.kernels.stationary_product import StationaryProduct
 from bqbench.measures.box import Box
 from bqbench.numerics import triangular
+from bqbench.numerics.loops.distances import nearest_distances
 from bqbench.numerics.loops.gram import product_matrix, product_slopes
+from bqbench.numerics.loops.growing import GrowingSums
 from bqbench.numerics.loops.likelihood import gaussian_sums
+from bqbench.numerics.loops.special import damped_area
 
 KERNELS = [Matern12(), Matern32(), Matern52(), Matern72(), SquareExponential()]
 kernels, seeds = st.sampled_from(KERNELS), st.integers(0, 2**32)
@@ -167,3 +172,47 @@ def test_the_loops_give_the_same_as_plain_python_which_checks_every_index():
         for own in ({}, {"NUMBA_DISABLE_JIT": "1"})
     )
     assert plain == pytest.approx(compiled, rel=1e-6)
+
+
+def test_the_damped_area_is_mpmaths_for_any_end():
+    ends = np.concatenate([np.geomspace(1e-12, 1e4, 90), [5.999, 6.0]])
+    for coefficients in ([1.0], [0, 1.0], [0, 1, 1, 0.4, 1 / 15]):
+        with mpmath.workdps(30):
+            exact = [
+                float(sum(c * mpmath.gammainc(k + 1, 0, s) for k, c in enumerate(coefficients))) for s in ends
+            ]
+        np.testing.assert_allclose(damped_area(np.array(coefficients), ends), exact, 3e-15)
+    np.testing.assert_array_equal(
+        damped_area(np.array([0, 2.0]), np.array([0, np.inf, np.nan])), [0, 2, np.nan]
+    )
+
+
+@given(st.integers(1, 30), st.integers(2, 5), seeds)
+def test_nearest_distances_are_a_trees(n, dim, seed):
+    nodes, points = np.split(np.random.default_rng(seed).random((n + 13, dim)), [n])
+    assert nearest_distances(points, nodes) == pytest.approx(KDTree(nodes).query(points)[0])
+    assert nearest_distances(nodes, nodes) == pytest.approx(KDTree(nodes).query(nodes, k=2)[0][:, 1])
+
+
+@given(kernels, st.integers(3, 30), st.integers(1, 3), st.booleans(), seeds)
+def test_the_compiled_prediction_is_the_general_one(kernel, n, dim, is_shared, seed):
+    rng, box = np.random.default_rng(seed), Box([(0, 1)] * dim)
+    sites, points = (Sites(rng.random((1 if is_shared else 3, count, dim))) for count in (n, 11))
+    values, trial = rng.normal(size=(3, n)), Trial(rng.uniform(0.05, 1, (3, 1, dim)), np.zeros((1, 1)), None)
+    compiled, general = (
+        Posterior(Likelihood(cls(kernel, box), sites, values, nugget=1e-4), trial).predict(points)
+        for cls in (StationaryProduct, Product)
+    )
+    np.testing.assert_allclose(compiled, general, 1e-7, 1e-9)
+
+
+def test_growing_sums_are_fresh_ones_though_the_room_runs_out_and_a_unit_changes():
+    rng, profile, added = np.random.default_rng(0), Matern52().profile, 1e-6
+    x, values, lengthscales = rng.random((3, 90, 2)), rng.normal(size=(3, 90)), rng.uniform(0.1, 1, (11, 2))
+    growing = GrowingSums(profile, lengthscales, 3)
+    for n in (3, 4, 4, 56, 57, 90):
+        values = values * [[1], [2], [1]]
+        fresh = gaussian_sums(
+            profile, x[:, :n], values[:, :n], lengthscales[None], np.array([[added]]), False
+        )
+        np.testing.assert_allclose(growing(x[:, :n], values[:, :n], added), fresh[:2], 1e-7)

@@ -21,7 +21,8 @@ SCALE = Hyperparameter(
     "scale", np.ones(1), 1, 2.0**-80, 2.0**40, starts=(2.0**-45, 2.0**-20, 2.0**-5, 1, 2.0**8)
 )
 
-_ENTRIES_AT_ONCE = 2**18  # of one integrand's Gram matrices; bounds the memory of a scan
+# These bound the memory of a scan.
+_ENTRIES_OF_AN_INTEGRAND, _ENTRIES_OF_A_BATCH = 2**18, 2**23
 _ENTRIES_IN_CACHE = 2**16
 _DIFFERENCE = 2.0**-6
 
@@ -157,6 +158,8 @@ class Objective:
         return here[:, 0], (above - below) / (2 * _DIFFERENCE)
 
     def _scores(self, likelihood: Likelihood, points: Array, rows: Indices | slice) -> Array:
-        step = max(1, _ENTRIES_AT_ONCE // self._entries)
+        room = min(_ENTRIES_OF_AN_INTEGRAND, _ENTRIES_OF_A_BATCH // len(likelihood.sites.x))
+        if (step := max(1, room // self._entries)) >= points.shape[1]:
+            return likelihood.score(self.trial(points, rows))
         chunks = (self.trial(points[:, at : at + step], rows) for at in range(0, points.shape[1], step))
-        return np.concatenate([likelihood.score(chunk) for chunk in chunks], axis=1)
+        return np.hstack([likelihood.score(chunk) for chunk in chunks])

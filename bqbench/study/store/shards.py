@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -26,6 +27,9 @@ _SCHEMA = pa.schema(
     + [(name, pa.string()) for name in ("status", "message")]
     + [(name, pa.list_(pa.float64())) for name in ("lengthscale", "nodes", "values")]
 )
+
+# Measured numbers seldom repeat, and nothing searches a shard.
+_QUICKLY: Any = {"use_dictionary": ["status", "message"], "write_statistics": False}
 
 
 class Shards:
@@ -55,7 +59,7 @@ class Shards:
     def add_table(self, key: str, table: pa.Table) -> None:
         self._stamp = max(self._stamp + 1, time.time_ns())
         with replacing(self.folder / f"{key}-{self._stamp:019d}.parquet") as path:
-            write_parquet(table, path, use_dictionary=["status", "message"], write_page_checksum=True)
+            write_parquet(table, path, **_QUICKLY, write_page_checksum=True)
         self._tables[key].append(table)
 
     def drained(self, cells: Sequence[Cell]) -> Iterator[tuple[Cell, pa.Table]]:

@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from bqbench.study.workers.messages import Answer, Claim, Release, Request
 from bqbench.study.workers.rows import Rows, blank_rows
@@ -39,16 +40,19 @@ class Worker:
 
     def run(self, task: SealedTask, timeout: float | None, ask: Ask) -> Iterator[Rows]:
         """A row for each run, in instalments. `timeout` limits each call of the integrand."""
-        done: set[tuple[int, float]] = set()
+        received: list[tuple[Any, Any]] = []
         try:
             for rows in self._exchange(task, timeout, ask):
-                done.update(zip(rows["integrand"].tolist(), rows[task.settings.column].tolist(), strict=True))
+                received.append((rows["integrand"], rows[task.settings.column]))
                 yield rows
         except _DeathError as cause:
             ask(Release(str(cause)))  # so that no other method runs into the same node
             ask(Release())
             if self._is_stopped:
                 return
+            done = {
+                run for columns in received for run in zip(*(each.tolist() for each in columns), strict=True)
+            }
             for index in task.integrands:
                 left = task.settings.only(each for each in task.settings.values if (index, each) not in done)
                 rest = replace(task, integrands=(index,), settings=left)

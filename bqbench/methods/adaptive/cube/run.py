@@ -18,8 +18,7 @@ from bqbench.methods.adaptive.cube.predictor import Piecewise
 from bqbench.methods.adaptive.cube.unresolved import Unresolved, absolute_integral, unresolved
 from bqbench.methods.base import Predictor
 from bqbench.methods.observations import traced_back
-from bqbench.methods.stopping import Budget, Tolerance, Verdict
-from bqbench.methods.surrogate import EARLIER
+from bqbench.methods.stopping import EARLIER, Budget, History, Tolerance, Verdict
 
 FIRST_PER_AXIS = 5  # nodes before the first fit, which has a length-scale to find for each axis
 FIRST_SHARE = 0.25  # of a fixed budget, spread evenly before any is placed by the values
@@ -42,7 +41,7 @@ class CubeRun:
         self._asked, self._values = np.empty((0, measure.dim)), np.empty((1, 0))
         self._partition = Partition(Cell(measure, self._net, self._asked, np.empty(0), {}))
         self._shunned, self._failures = self._asked, 0  # no node is to be near one that was adopted or failed
-        self._judged: dict[int, Belief] = {}  # by the number of nodes
+        self._history = History()
 
     def ask(self, most: int) -> Sites:
         first = self._first_count() - self._partition.n - self._failures
@@ -101,11 +100,10 @@ class CubeRun:
         if not self._partition.n:
             return Verdict(False)
         n, belief = self._partition.n, self.belief()
-        self._judged[n] = belief
-        earlier = [each for count, each in self._judged.items() if count <= EARLIER * n]
+        earlier = self._history.earlier_than(n, belief)
         if n < min(SEARCH if self._is_flat else FEWEST_TO_STOP, tolerance.most) or not earlier:
             return Verdict(False, "not converged: too few nodes to tell")
-        verdict = tolerance.verdict(n, belief, earlier[-1])
+        verdict = tolerance.verdict(n, belief, earlier)
         if verdict.converged and not self._values.any():
             return Verdict(True, f"f is zero at all {n} nodes")
         return verdict
