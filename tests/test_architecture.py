@@ -66,7 +66,7 @@ print(*sys.modules)
 
 def test_a_worker_needs_no_heavy_import_once_the_loops_are_compiled(compute):
     families = [{"name": "fourier"}, {"name": "genz_gaussian", "dim": 3}]
-    config = {"kernels": ["matern32", "se"], "samplers": ["sobol", "legendre", "ivr"], "families": families}
+    config = {"kernels": ["matern32", "se"], "samplers": ["sobol", "lhs", "ivr"], "families": families}
     config |= {"engine": "native", "count": 2, "budgets": [8]}
     compute(config)
     plan = Plan.of(load_config(config))

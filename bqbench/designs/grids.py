@@ -133,8 +133,8 @@ GAUSSIAN_REACH = 3.0  # standard deviations from the mean to a face of the spars
 @lru_cache(maxsize=256)
 def _legendre_roots(m: int) -> Array:
     """A study asks for the same ones for each kernel and family, and they cost as much as a small fit."""
-    # NumPy vouches for its own up to 100, and those spare the survey's study the import of SciPy.
-    return (np.polynomial.legendre.leggauss if m <= 100 else scipy.special.roots_legendre)(m)[0]
+    # NumPy's differ in the last bit, and stored values of an expensive f are found by their exact nodes.
+    return scipy.special.roots_legendre(m)[0]
 
 
 def chebyshev(fraction: Array) -> Array:

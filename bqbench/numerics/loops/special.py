@@ -1,6 +1,6 @@
 """The special functions in the embeddings of the usual kernels, and in the integrals of Genz's families.
 
-scipy.special has them, but importing it would add a tenth to the time of the survey's whole study.
+scipy.special has them, but importing it takes 0.3 s, which is longer than many a worker's whole task.
 """
 
 import math
