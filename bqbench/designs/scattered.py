@@ -68,7 +68,7 @@ class Sobol(LowDiscrepancy):
     """The Sobol' sequence; unscrambled, its first node is the lower corner."""
 
     def points(self, n: int, dim: int, seed: int) -> Array:
-        return sobol_points(np.arange(n), dim, seed if self.scramble else None)
+        return sobol_points(n, dim, seed if self.scramble else None)
 
 
 @SAMPLERS.register("halton")

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from bqbench.core.arrays import Array, Indices
+from bqbench.core.arrays import Array
 
 BITS = 52
 _TABLE = Path(scipy.__file__).parent / "stats" / "_sobol_direction_numbers.npz"
@@ -21,19 +21,27 @@ _PLACES = np.arange(BITS)[::-1]
 Digits = NDArray[np.int64]
 
 
-def sobol_points(indices: Indices, dim: int, seed: int | None) -> Array:
-    """Those at some places in the sequence. With no seed it is not scrambled."""
-    count = int(indices.max(initial=0)).bit_length()
+def sobol_points(n: int, dim: int, seed: int | None) -> Array:
+    """The first n. With no seed they are not scrambled."""
+    origin, generators = sobol_digits((n - 1).bit_length(), dim, seed)
+    digits = origin[None]
+    for generator in generators:  # in the order of Gray's code
+        digits = np.concatenate([digits, digits[::-1] ^ generator])
+    return digits[:n] * 2.0**-BITS
+
+
+def sobol_digits(count: int, dim: int, seed: int | None) -> tuple[Digits, Digits]:
+    """The first point, and so many generators (count, d). Every point is it plus some of them."""
     if dim > _MOST_AXES or not _TABLE.exists():
-        sequence = scipy.stats.qmc.Sobol(dim, scramble=seed is not None, bits=BITS, rng=seed)
-        return sequence.random_base2(count)[indices]
+        points = scipy.stats.qmc.Sobol(dim, scramble=seed is not None, bits=BITS, rng=seed).random_base2(
+            count
+        )
+        digits = np.ldexp(points[2 ** np.arange(count + 1) - 1], BITS).astype(np.int64)
+        return digits[0], digits[1:] ^ digits[0]
     origin, generators = np.zeros(dim, dtype=np.int64), _directions(dim)[:, :count]
     if seed is not None:
         origin, generators = _scrambled(generators, np.random.default_rng(seed).spawn(1)[0])
-    digits, gray_code = np.tile(origin, (len(indices), 1)), indices ^ indices >> 1
-    for bit, generator in enumerate(generators.T):
-        digits ^= (gray_code >> bit & 1)[:, None] * generator
-    return np.ldexp(digits, -BITS)
+    return origin, generators.T
 
 
 @cache

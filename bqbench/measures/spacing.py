@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.measures.base import Measure
@@ -10,6 +11,7 @@ from bqbench.numerics.loops.distances import nearest_distances
 
 PROBES = 1024
 MAX_MEASURED = 20_000  # nodes in several dimensions; beyond this the search costs more than a fast solver
+_MOST_WITHOUT_A_TREE = 2048
 
 
 def fill_and_separation(nodes: Array, measure: Measure) -> tuple[Array, Array]:
@@ -27,12 +29,18 @@ def fill_and_separation(nodes: Array, measure: Measure) -> tuple[Array, Array]:
     if nodes.shape[1] > MAX_MEASURED:
         return undefined, undefined
     designs = x if measure.is_bounded else measure.place(nodes)
-    separation = np.array([nearest_distances(design, design).min() / 2 for design in designs])
+    separation = np.array([_nearest(design, design).min() / 2 for design in designs])
     separation[np.isinf(separation)] = np.nan
     if not measure.is_bounded:
         return undefined, separation
     probes = _probes(measure.dim) * measure.widths
-    return np.array([nearest_distances(probes, design).max() for design in designs]), separation
+    return np.array([_nearest(probes, design).max() for design in designs]), separation
+
+
+def _nearest(points: Array, nodes: Array) -> Array:
+    if len(nodes) <= _MOST_WITHOUT_A_TREE:
+        return nearest_distances(points, nodes)
+    return scipy.spatial.KDTree(nodes).query(points, k=[2 if points is nodes else 1])[0]
 
 
 @cache

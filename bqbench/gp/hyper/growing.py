@@ -12,12 +12,16 @@ class GrowingScan:
     """At fixed trials of θ. Each likelihood's sites must extend those of the last."""
 
     def __init__(self, likelihood: Likelihood, theta: Array) -> None:
-        self.trials, integrands = theta.shape[1], len(likelihood.values)
+        self._trials, self._profile, integrands = theta.shape[1], likelihood.profile, len(likelihood.values)
         self._kept = (
             GrowingSums(likelihood.profile, theta[0], integrands)
             if likelihood.profile
             else GrowingFactor(likelihood.covariance, theta, integrands)
         )
+
+    def serves(self, likelihood: Likelihood, trials: int) -> bool:
+        """A warp may add a trend on the way, and the compiled sums know nothing of one."""
+        return trials <= self._trials and likelihood.profile is self._profile
 
     def scores(self, likelihood: Likelihood, scale: Array | None) -> Array:
         if isinstance(self._kept, GrowingSums):

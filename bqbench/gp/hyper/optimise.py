@@ -19,6 +19,9 @@ _GRAIN = 2.0**-14
 _MANY_NODES = 600  # with more, Newton steps cost less than a fine lattice
 _ONE_START_BEYOND = 200  # nodes; the likelihood then has one clear peak, and a local search is dear
 _GROWTH = 1.2  # of a campaign's nodes, after which the search is global again
+_AMPLE_PER_PARAMETER = (
+    12  # nodes; with fewer, peaks come and go from step to step, and every search is global
+)
 
 
 class Search(NamedTuple):
@@ -52,7 +55,7 @@ class Optimiser:
         self._start = self._latest
 
     def _by_search(self, objective: Objective) -> Array:
-        start = self._start
+        start = self._start if objective.n > _AMPLE_PER_PARAMETER * objective.size else None
         if start and start.ends.point.shape[1] == objective.size and objective.n < _GROWTH * start.global_at:
             self._latest = Search(_continued(objective, start.ends), start.global_at)
         else:
@@ -80,7 +83,7 @@ class Optimiser:
 
     def _grown_scan(self, objective: Objective, first: int, last: int, per_octave: int) -> Array:
         """The scores from the position `first`, or from further down, up to `last`."""
-        if self._kept is None or self._kept.trials <= last - first:
+        if not (self._kept and self._kept.serves(objective.likelihood, last + 1 - first)):
             spare = 2 * per_octave  # for the spacing, and with it the lower bound, to shrink into
             points = np.arange(first - spare, last + 1.0)[None, :, None] / per_octave
             self._kept = GrowingScan(objective.likelihood, objective.trial(points).theta)

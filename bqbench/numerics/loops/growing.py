@@ -41,7 +41,7 @@ class GrowingSums:
         for pivot in pivots:
             self._log_det = self._log_det + np.log(np.where(pivot > 0, pivot, np.nan))
         self._values = values
-        return misfit, self._log_det
+        return np.where(np.isnan(self._log_det), np.nan, misfit), self._log_det
 
 
 def _enlarged(earlier: Array, size: int) -> Array:

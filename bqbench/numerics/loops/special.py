@@ -1,4 +1,4 @@
-"""The special functions in the embeddings of the usual kernels, and in the integrals of Genz's families.
+"""The special functions in the embeddings of the usual kernels.
 
 scipy.special has them, but importing it takes 0.3 s, which is longer than many a worker's whole task.
 """
@@ -17,11 +17,6 @@ def erf(x: Array) -> Array:
     result = np.empty(np.shape(x))
     _erf(contiguous(x)[0].reshape(-1), result.reshape(-1))
     return result
-
-
-def exprel(x: Array) -> Array:
-    """(exp(x) − 1) / x, which is 1 at 0."""
-    return np.divide(np.expm1(x), x, out=np.ones(np.shape(x)), where=x != 0)
 
 
 def damped_area(coefficients: Array, s: Array) -> Array:

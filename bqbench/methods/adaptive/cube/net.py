@@ -10,17 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from bqbench.core.arrays import Array
-from bqbench.designs.sobol_digits import BITS, sobol_points
-
-Digits = NDArray[np.int64]
+from bqbench.designs.sobol_digits import BITS, Digits, sobol_digits
 
 _ROUNDING = 1e-5  # of a node that has been through a table with six digits
 _GENERATORS = 32  # more than any box has use for
-_MOST_COORDINATES = 2**22  # of the Sobol' points that the generators are read from
+_MOST_COORDINATES = 2**22  # of the points that the Sobol' generators span
 _SOBOL_GENERATORS = 16  # whatever the budget, so that a run with a larger one goes through the same nodes
 
 
@@ -35,11 +32,11 @@ class Net:
     def of_cube(cls, dim: int, seed: int) -> "Net":
         """The later generators are random."""
         known = min(_SOBOL_GENERATORS, (_MOST_COORDINATES // dim).bit_length() - 1)
-        points = sobol_points(np.append(0, 2 ** np.arange(known)), dim, seed)
-        digits = np.ldexp(points, BITS).astype(np.int64)
+        origin, first = sobol_digits(known, dim, seed)
+        gray = np.vstack([first[:1], first[1:] ^ first[:-1]])  # the points 1, 2, 4, …, less the origin
         depth = np.zeros(dim, dtype=np.int64)
-        generators = np.vstack([digits[1:] ^ digits[0], _random_digits(_GENERATORS - known, depth, seed)])
-        return cls(digits[0], generators, depth, seed)
+        generators = np.vstack([gray, _random_digits(_GENERATORS - known, depth, seed)])
+        return cls(origin, generators, depth, seed)
 
     @cached_property
     def widths(self) -> Array:
