@@ -26,6 +26,7 @@ for name in sys.argv[4:]:
     bq.integrate(lambda x: family.evaluate(member, x), [(0, 1)] * dim, n=n)
     print(time.perf_counter() - started, file=open(sys.argv[3], "a"))
 """
+LARGE_COUNT = 200  # of the 1,000; it fills a batch, so that more integrands only repeat the work
 GENZ = ["genz_oscillatory", "genz_product_peak", "genz_corner_peak", "genz_gaussian", "genz_continuous"]
 
 
@@ -50,8 +51,8 @@ def integrate():
             measure("-c", INTEGRAL, dim, n, times, GENZ[0], *GENZ)  # the first call pays for the imports
             return statistics.mean(map(float, times.read_text().split()[-len(GENZ) :]))
 
-        compare(f"{n} nodes in d = {dim}, the whole process", whole, 3)
-        compare(f"{n} nodes in d = {dim}, a later call", calls, 3)
+        compare(f"{n} nodes in d = {dim}, the whole process", whole, 2)
+        compare(f"{n} nodes in d = {dim}, a later call", calls, 2)
 
 
 def report():
@@ -61,10 +62,10 @@ def report():
 
 def paper_large():
     def run():
-        print(f"  {(usage := measure_study(preset('paper-large'), '--jobs', 2))}")
+        print(f"  {(usage := measure_study(preset('paper-large', LARGE_COUNT), '--jobs', 2))}")
         return usage.wall
 
-    compare("paper-large", run, 1)
+    compare(f"paper-large with {LARGE_COUNT} integrands", run, 1)
 
 
 WORK = {"integrate": integrate, "report": report, "paper-large": paper_large}

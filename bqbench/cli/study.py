@@ -78,7 +78,7 @@ def _say_grid(config: "Config", folder: Path, fresh: bool) -> None:
             say(f"  {axis:10} {', '.join(labels)}")
     for label, problems in config.families.items():
         settings = ", ".join(f"{key} {value}" for key, value in problems.settings.plain().items())
-        say(f"  family     {label}: {problems.count} integrands, {settings}")
+        say(f"  family     {label}: {problems.count} integrand{'s' * (problems.count != 1)}, {settings}")
     say(f"{config.run_count:,} runs: {done:,} done, {config.run_count - done:,} to do")
     for label, forecast in evaluations_to_come(config, None if fresh else folder, note).items():
         say(f"{label}: {forecast}")

@@ -24,6 +24,7 @@ FREE = 1e12  # a free level's variance, over that of the value which is to fix i
 FROM_AFAR = 100.0  # a step after which the state is stationary, whatever it was
 _FURTHER = 24  # the most stages beyond f that are summed for its integral
 _SAME_STEP = 1e-12  # relative; even nodes differ by rounding, and can share one transition
+_LOST = 1e-24  # a stage with less than this share of its variance left is fixed by those before it
 _STAGES = range(HIGHEST_ORDER + _FURTHER)
 # The stationary covariance of two stages, by their distances from the noise.
 _OVERLAPS = np.array([[math.comb(a + b, a) / 2 ** (a + b + 1) for b in _STAGES] for a in _STAGES])
@@ -139,11 +140,21 @@ def _advance(
         for k in range(columns - 1):
             freed += weights[k] * rows[0, k] * rows[0, k]
         weights[columns - 1], rows[0, columns - 1] = FREE * freed, 1
+    _orthogonalise(rows, size, columns, root)
+    return columns
+
+
+@inlined
+def _orthogonalise(rows: Array, size: int, columns: int, root: Array) -> None:
+    """The first rows in turn, under the weights in the last. That gives the `root` of their covariance."""
+    weights, count = rows[-1], len(rows) - 1
     for j in range(size):
-        variance = 0.0
+        variance = explained = 0.0
         for k in range(columns):
             variance += weights[k] * rows[j, k] * rows[j, k]
-        root[j, j], inverse = variance, 1 / variance if variance > 0 else 0.0
+        for k in range(j if count > size else 0):  # only the smoother's gains would magnify its rounding
+            explained += root[k, k] * root[j, k] * root[j, k]
+        root[j, j], inverse = variance, 1 / variance if variance > _LOST * explained else 0.0
         for i in range(j + 1, count):
             ratio = 0.0
             for k in range(columns):
@@ -151,7 +162,6 @@ def _advance(
             root[i, j] = ratio = ratio * inverse
             for k in range(columns):
                 rows[i, k] -= ratio * rows[j, k]
-    return columns
 
 
 @inlined
@@ -237,45 +247,43 @@ def factorise(stages: tuple[int, ...], steps: Array, errors: Array, gains: Array
 
 @inlined
 def _keep(kept: Array, size: int, state: Array, root: Array, rows: Array, columns: int) -> None:
-    """The old state; room for its prediction; and its gain and its covariance, given the new state."""
+    """The old state; room for its prediction; its gain; and a root of its covariance given the new one."""
     for i in range(size):
         kept[0, i] = state[i]
         for j in range(size - 1, -1, -1):
-            gain, shared = root[size + i, j], 0.0
+            gain = root[size + i, j]
             for k in range(j + 1, size):
                 gain -= kept[2 + i, k] * root[k, j]
-            for k in range(columns):
-                shared += rows[-1, k] * rows[size + i, k] * rows[size + j, k]
-            kept[2 + i, j], kept[2 + size + i, j] = gain, shared
+            kept[2 + i, j] = gain
+        for k in range(2 * size):
+            kept[2 + size + k, i] = (
+                math.sqrt(max(rows[-1, k], 0.0)) * rows[size + i, k] if k < columns else 0.0
+            )
 
 
 @compiled
-def run_smoother(kept: Array, state: Array, covariance: Array) -> tuple[Array, Array]:
+def run_smoother(kept: Array, state: Array, root: Array) -> tuple[Array, Array]:
     """The mean and variance of the state at each row, given all the values (Rauch, Tung and Striebel).
 
-    It goes back from the last row's `state` and `covariance`, and leaves them as they are before the first.
+    It goes back from the last row's `state` and `root`, and leaves them as they are before the first.
+    Just after an exact value the gain is huge, and would square the rounding in a plain covariance.
     """
     n, size = len(kept), len(state)
-    means, variances, change, product = (
-        np.empty((n, size)),
-        np.empty((n, size)),
-        np.empty(size),
-        np.empty((size, size)),
-    )
+    means, variances, change = np.empty((n, size)), np.zeros((n, size)), np.empty(size)
+    rows = np.ones((size + 1, 3 * size))
     for row in range(n - 1, -1, -1):
         for i in range(size):
-            means[row, i], variances[row, i] = state[i], covariance[i, i]
-            change[i] = state[i] - kept[row, 1, i]
+            means[row, i], change[i], rows[size, i] = state[i], state[i] - kept[row, 1, i], root[i, i]
+            for j in range(i + 1):
+                variances[row, i] += root[j, j] * (root[i, j] * root[i, j] if j < i else 1.0)
         for i in range(size):
             state[i] = kept[row, 0, i]
             for j in range(size):
                 state[i] += kept[row, 2 + i, j] * change[j]
-                product[i, j] = 0
-                for k in range(size):
-                    product[i, j] += kept[row, 2 + i, k] * covariance[k, j]
-        for i in range(size):
-            for j in range(size):
-                covariance[i, j] = kept[row, 2 + size + i, j]
-                for k in range(size):
-                    covariance[i, j] += product[i, k] * kept[row, 2 + j, k]
+                rows[i, j] = kept[row, 2 + i, j]
+                for k in range(j + 1, size):
+                    rows[i, j] += kept[row, 2 + i, k] * root[k, j]
+            for k in range(2 * size):
+                rows[i, size + k] = kept[row, 2 + size + k, i]
+        _orthogonalise(rows, size, 3 * size, root)
     return means, variances

@@ -143,3 +143,12 @@ def test_plain_arrays_need_no_pandas():
         "print({'pandas', 'pyarrow'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_the_doubt_at_a_point_does_not_depend_on_what_else_is_asked():
+    hours = np.array([0, 0.25, 0.5, 1, 2, 4, 6, 8, 12, 24])
+    r = bq.integrate_data(hours, 10 * (np.exp(-0.2 * hours) - np.exp(-1.5 * hours)))
+    points = np.concatenate([np.linspace(0, 24, 241), hours[:-1] + 1e-9, hours[:-1] + 1e-4])
+    for ask in (r.predict, r.cumulative):
+        alone = [ask([point])[1].item() for point in points[[3, 30, 50, 180]]]
+        assert ask(points)[1][[3, 30, 50, 180]] == pytest.approx(alone, rel=0.02)

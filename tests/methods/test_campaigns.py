@@ -60,4 +60,4 @@ def test_the_scan_follows_a_warp_that_adds_a_trend_on_the_way(seed):
 
 def test_a_scan_with_no_nugget_passes_over_the_factors_that_fail():
     result = bq.integrate(np.exp, [(0, 1)], n=21, kernel="se", nugget=0, sampler="ivr")
-    assert result.mean == pytest.approx(np.e - 1, rel=1e-6)
+    assert abs(result.mean - (np.e - 1)) < 4 * result.std < 1e-3

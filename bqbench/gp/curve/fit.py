@@ -119,8 +119,7 @@ class CurveFit:
         means, variances = np.array(moments).swapaxes(0, 1)
         variances *= np.array([[each.inflation] for each in self._posteriors])
         mean = self._weights @ means
-        # Where it is known exactly, the variance is rounding, of either sign.
-        return mean, np.sqrt(np.abs(self._weights @ (variances + (means - mean) ** 2)))
+        return mean, np.sqrt(self._weights @ (variances + (means - mean) ** 2))
 
 
 def _noise_among(members: tuple[Member, ...], weights: Array) -> float:

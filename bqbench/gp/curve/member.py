@@ -128,16 +128,14 @@ class Member:
         for block in blocks:
             starts.append((state.copy(), np.vstack([root, root])))
             run_filter(order, *_cut(columns, block), state, root, _NOTHING_KEPT)
-        lower = np.tril(root, -1) + np.eye(size)
-        mean, covariance = state, (lower * root.diagonal()) @ lower.T
         found = np.full((2, len(points), size), np.nan)
-        found[:, -1, -1] = mean[-1], covariance[-1, -1]
+        found[:, -1, -1] = state[-1], root[-1, :-1] ** 2 @ root.diagonal()[:-1] + root[-1, -1]
         # Each block is filtered again just before it is smoothed, so that memory does not grow with the rows.
         for block, start in [] if only_the_total else zip(blocks[::-1], starts[::-1], strict=True):
-            kept = np.empty((len(columns[0][block]), 2 * size + 2, size))
+            kept = np.empty((len(columns[0][block]), 3 * size + 2, size))
             run_filter(order, *_cut(columns, block), *start, kept)
             inside = slice(*np.searchsorted(places, [block.start, block.stop]))
-            found[:, inside] = np.array(run_smoother(kept, mean, covariance))[:, places[inside] - block.start]
+            found[:, inside] = np.array(run_smoother(kept, state, root))[:, places[inside] - block.start]
         means, variances = found[0].T, self.scale * found[1].T
         area, doubt = means[-1] / self._rate, variances[-1] / self._rate**2
         if axis := self.trace.axis:  # each slice is off by about Δu² / 12 of its share
