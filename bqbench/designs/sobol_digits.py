@@ -27,7 +27,7 @@ def sobol_points(n: int, dim: int, seed: int | None) -> Array:
     digits = origin[None]
     for generator in generators:  # in the order of Gray's code
         digits = np.concatenate([digits, digits[::-1] ^ generator])
-    return digits[:n] * 2.0**-BITS
+    return np.multiply(digits[:n], 2.0**-BITS)
 
 
 def sobol_digits(count: int, dim: int, seed: int | None) -> tuple[Digits, Digits]:

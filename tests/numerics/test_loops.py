@@ -104,6 +104,23 @@ def test_factors_and_solutions_are_scipys(n):
         np.testing.assert_allclose(found, wanted, 1e-12, 1e-12)
 
 
+def test_a_substitution_for_two_vectors_loses_less_to_rounding_than_lapacks():
+    errors = []
+    for n in range(21, 31):
+        x = np.linspace(0, 1, n)
+        factor = np.ascontiguousarray(
+            np.linalg.cholesky(np.exp(-30 * (x[:, None] - x) ** 2) + 1e-14 * np.eye(n))
+        )
+        y, exact = np.sin(9 * x), []
+        with mpmath.workdps(50):
+            for row, value in zip(factor.tolist(), y.tolist(), strict=True):
+                exact.append((value - mpmath.fdot(row[: len(exact)], exact)) / row[len(exact)])
+        found = triangular.whitened(factor, y[None])[0], solve_triangular(factor, y, lower=True)
+        errors.append([np.linalg.norm(each - np.array(exact, dtype=float)) for each in found])
+    ours, lapacks = np.median(errors, axis=0)
+    assert ours < lapacks
+
+
 @pytest.mark.parametrize("last_pivot", [0.0, -1.0, np.nan])
 @pytest.mark.parametrize("n", [1, 6, triangular.LARGEST_COMPILED + 1])
 def test_a_matrix_that_fails_does_not_harm_the_next(n, last_pivot):

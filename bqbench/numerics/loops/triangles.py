@@ -14,6 +14,7 @@ from bqbench.numerics.loops.base import loop, step
 from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, multiply_add, store, workspace
 
 _BLOCK = 4  # rows that are reduced together, so that each entry that is loaded serves four sums
+_FEW = 2  # right-hand sides, as the values and the kernel mean are; so few are worth five times the work
 
 
 def factorise(matrices: Array) -> None:
@@ -87,6 +88,24 @@ def solve(work: Array, panel: Any, start: int, stop: int, unknown: int) -> None:
             panel[i] = row * reciprocals[i]
 
 
+@step
+def _solve_precisely(factor: Array, panel: Any) -> None:
+    """The rounding errors of the products and sums are added up beside them (Ogita, Rump and Oishi, 2005).
+
+    At the smallest nuggets, those errors would make up much of the error in an integral.
+    """
+    for i in range(len(factor)):
+        total, errors = panel[i], filled(0.0)
+        for k in range(i):
+            term = -factor[i, k] * panel[k]
+            before, total = total, total + term
+            added = total - before
+            errors = errors + (
+                (before - (total - added)) + (term - added) + multiply_add(-factor[i, k], panel[k], -term)
+            )
+        panel[i] = (total + errors) / factor[i, i]
+
+
 @loop
 def _factorise(matrices: Array, work: Array) -> None:
     n = matrices.shape[1]
@@ -106,7 +125,7 @@ def _factorise(matrices: Array, work: Array) -> None:
 def _substitute(factors: Array, vectors: Array, work: Array) -> None:
     (count, m, n), spare = vectors.shape, work[len(work) - 2]
     for index in range(count):
-        if index == 0 or len(factors) > 1:
+        if m > _FEW and (index == 0 or len(factors) > 1):
             pack(factors[index % len(factors)], work, True)
         for group in range(0, m, WIDTH):
             for i in range(len(spare)):
@@ -114,7 +133,10 @@ def _substitute(factors: Array, vectors: Array, work: Array) -> None:
             for lane in range(min(WIDTH, m - group)):
                 for i in range(n):
                     spare[i, lane] = vectors[index, group + lane, i]
-            solve(work, as_lanes(spare), 0, n, len(spare))
+            if m > _FEW:
+                solve(work, as_lanes(spare), 0, n, len(spare))
+            else:
+                _solve_precisely(factors[index % len(factors)], as_lanes(spare))
             for lane in range(min(WIDTH, m - group)):
                 for i in range(n):
                     vectors[index, group + lane, i] = spare[i, lane]
