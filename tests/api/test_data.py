@@ -139,7 +139,9 @@ def test_parts_and_the_cumulative_integral_come_from_the_one_fit(kernel):
     result, points = bq.integrate_data(x, np.cos(x) + 2, kernel=kernel), np.array([3, 0, 0.4, 1.7])
     mean, std = result.cumulative(points)
     assert (np.abs(mean - np.sin(points) - 2 * points) <= 3 * std).all() and std[1] == 0
-    assert (mean[0], std[0]) == pytest.approx((result.mean, result.std), rel=1e-3)
+    assert mean[0] == pytest.approx(result.mean, rel=1e-3)
+    # With auto the variance is a difference of only 390 roundings, and it is resolved to 4 of them.
+    assert std[0] == pytest.approx(result.std, rel=4 / 390 / 2)
     part = result.over([(0.4, 1.7)])
     assert part.mean == pytest.approx(mean[3] - mean[2], rel=1e-9) and holds(
         part, np.sin(1.7) - np.sin(0.4) + 2.6
