@@ -1,6 +1,6 @@
 """150 nodes by integral variance reduction in four dimensions, beside EmuKit's own loop.
 
-Usage: python scripts/bench_active.py [INTEGRANDS]    (3 by default, about a minute each)
+Usage: python scripts/bench_active.py [INTEGRANDS]    (3 by default, in about a minute)
 
 Each side is a whole process, with the kernel se and the same five first nodes.
 """

@@ -2,7 +2,7 @@
 
 Beside it are `kernel="auto"` on scrambled Sobol' nodes, and the plain average over those nodes.
 
-Usage: python scripts/bench_cube.py [fixed] [corner] [tolerance] [FIRST_SEED]    (all, in about 9 minutes)
+Usage: python scripts/bench_cube.py [fixed] [corner] [tolerance] [FIRST_SEED]    (all, in about 7 minutes)
 """
 
 import sys
