@@ -1,8 +1,5 @@
 """The survey's two scores, and what else summarises a cell's runs."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
@@ -28,26 +25,19 @@ def trimmed_mean(values: Array) -> tuple[Array, Array]:
     ordered = np.sort(values, axis=-1)
     # np.nanquantile is a hundred times slower on many short rows.
     count = np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True)
-    low, high = fences(
-        lambda level: interpolated(level, count, partial(np.take_along_axis, ordered, axis=-1))
-    )
+    lower, upper = (_quantile(ordered, count, level) for level in (0.25, 0.75))
+    low, high = lower - FENCE * (upper - lower), upper + FENCE * (upper - lower)
     kept = (ordered >= low) & (ordered <= high)
     used = kept.sum(axis=-1)
     with np.errstate(invalid="ignore"):
         return np.where(kept, ordered, 0).sum(axis=-1) / used, used
 
 
-def fences(quantile: Callable[[float], Array]) -> tuple[Array, Array]:
-    """Tukey's, beyond which a value is an outlier."""
-    lower, upper = quantile(0.25), quantile(0.75)
-    return lower - FENCE * (upper - lower), upper + FENCE * (upper - lower)
-
-
-def interpolated(level: float, count: Indices, at_rank: Callable[[Indices], Array]) -> Array:
-    """A quantile of `count` values, from the two that lie on either side of it."""
+def _quantile(ordered: Array, count: Indices, level: float) -> Array:
+    """Of each row's first `count` values, from the two that lie on either side of it."""
     last = np.maximum(count - 1, 0)
     below = np.floor(level * last).astype(int)
-    low, high = at_rank(below), at_rank(np.minimum(below + 1, last))
+    low, high = (np.take_along_axis(ordered, at, axis=-1) for at in (below, np.minimum(below + 1, last)))
     return low + (level * last - below) * (high - low)
 
 

@@ -125,11 +125,6 @@ def _low_order(nu: float, s: Array) -> Array:
     if nu == 0.5:
         return np.exp(-s)
     t = np.clip(s, 1e-100, 800)  # where Kᵥ is finite, and beyond which it has underflowed
-    bessel = (
-        scipy.special.k1(t)
-        if nu == 1
-        else scipy.special.k0(t) + 2 * scipy.special.k1(t) / t
-        if nu == 2
-        else scipy.special.kv(nu, t)
-    )
+    k0, k1, kv = scipy.special.k0, scipy.special.k1, scipy.special.kv
+    bessel = k1(t) if nu == 1 else k0(t) + 2 * k1(t) / t if nu == 2 else kv(nu, t)
     return np.where(s > 0, 2 ** (1 - nu) / math.gamma(nu) * t**nu * bessel, 1)

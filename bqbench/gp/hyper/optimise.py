@@ -19,9 +19,7 @@ _GRAIN = 2.0**-14
 _MANY_NODES = 600  # with more, Newton steps cost less than a fine lattice
 _ONE_START_BEYOND = 200  # nodes; the likelihood then has one clear peak, and a local search is dear
 _GROWTH = 1.2  # of a campaign's nodes, after which the search is global again
-_AMPLE_PER_PARAMETER = (
-    12  # nodes; with fewer, peaks come and go from step to step, and every search is global
-)
+_AMPLE_PER_PARAMETER = 12  # nodes; with fewer, peaks come and go, so every search is global
 
 
 class Search(NamedTuple):
