@@ -11,8 +11,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from bqbench.core.errors import StorageError
 from bqbench.core.files import writing_to
 from bqbench.core.text import file_stem
@@ -51,6 +49,8 @@ def _has_system_locks(folder: Path) -> bool:
 
 @contextmanager
 def _system_lock(lock_file: Path, refusal: str) -> Iterator[None]:
+    from filelock import FileLock, Timeout  # which an integral without a journal can do without
+
     lock = FileLock(lock_file, blocking=False, thread_local=False)
     with writing_to(lock_file.parent):
         try:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from math import isqrt
 from typing import Annotated, Any
 
 import numpy as np
@@ -94,8 +95,13 @@ class BrownianPaths(Series):
         return rng.standard_normal(self.terms)
 
     def basis(self, x: Array) -> Array:
-        omega = self._frequencies
-        return np.sin(x * omega) * (np.sqrt(2) / omega)
+        """Each frequency is a coarse one plus a fine one, so that 500 terms take 90 sines and cosines."""
+        omega, step = self._frequencies, isqrt(self.terms)
+        coarse, fine = x * (np.pi * np.arange(0, self.terms, step)), x * omega[:step]
+        sines = np.stack([np.sin(coarse), np.cos(coarse)], -1) @ np.stack([np.cos(fine), np.sin(fine)], -2)
+        basis = sines.reshape(*x.shape[:-1], coarse.shape[-1] * step)[..., : self.terms]
+        basis *= np.sqrt(2) / omega
+        return basis
 
     def basis_integrals(self) -> Array:
         return np.sqrt(2) / self._frequencies**2

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -28,6 +29,17 @@ def test_fourier_coefficients_have_variance_one_in_52():
 def test_brownian_paths_have_the_brownian_covariance():
     basis = BrownianPaths().basis(np.array([[0.0], [0.3], [0.8]]))
     assert basis @ basis.T == pytest.approx(np.minimum.outer([0, 0.3, 0.8], [0, 0.3, 0.8]), abs=1e-3)
+
+
+@pytest.mark.parametrize("terms", [1, 2, 7, 16, 500])
+def test_brownian_paths_are_the_surveys_series(terms):
+    family, x = BrownianPaths(terms), [0.0, 1e-9, 0.37, 1.0]
+    member = family.member(0, 0)
+    with mpmath.workdps(30):
+        frequencies = [(j + 0.5) * mpmath.pi for j in range(terms)]
+        pairs = list(zip(member.tolist(), frequencies, strict=True))
+        expected = [float(mpmath.sqrt(2) * sum(a * mpmath.sin(w * at) / w for a, w in pairs)) for at in x]
+    assert family.evaluate(member, np.array(x)[:, None]) == pytest.approx(expected, rel=1e-13, abs=0)
 
 
 def test_a_value_does_not_depend_on_its_company():

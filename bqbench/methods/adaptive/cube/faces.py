@@ -6,7 +6,6 @@ No residual shows it, as every node lies on the same side of it, and the model l
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.cube.model import Model
@@ -85,4 +84,5 @@ def _doubtful_width(distances: Array, exponent: float) -> float:
 def _rises(distances: Array, exponents: Array | float) -> Array:
     """Of t^−γ / γ, or at γ = 0 of −log t, to each distance from the next."""
     logs = np.log(distances)
-    return np.diff(logs * exprel(-exponents * logs))
+    powers = -exponents * logs
+    return np.diff(logs * np.divide(np.expm1(powers), powers, out=np.ones(powers.shape), where=powers != 0))

@@ -57,6 +57,14 @@ def _subset(values: Array, most: int) -> Indices:
     return np.union1d(np.arange(len(values))[:most], np.abs(values - values[0]).argmax())
 
 
+def _precision(dim: int) -> Array:
+    """Of the normal prior on θ."""
+    averaging, precision = np.full((dim, dim), 1 / dim), np.eye(dim + 1) / ODDS_DEVIATION**2
+    apart = np.eye(dim) - averaging
+    precision[:dim, :dim] = apart / AXIS_DEVIATION**2 + averaging / (dim * COMMON_DEVIATION**2)
+    return precision
+
+
 class Objective:
     """Minus the log posterior of θ, for values that are not all equal."""
 
@@ -67,6 +75,7 @@ class Objective:
         self._vectors = np.array([np.ones(self.n), values.real, values.imag])
         self._region, self._nodes = region, nodes
         self._usual = 0.5 * np.log(self.dim) - 1  # log ℓ; distances grow as √d
+        self._centre, self._precision = np.append(np.full(self.dim, self._usual), 0), _precision(self.dim)
 
     def fit(self, kernel: Stationary, start: Prior | None) -> tuple[float, Prior]:
         """The least score and its prior, from the best of `start` and some equal length-scales."""
@@ -106,16 +115,14 @@ class Objective:
     def _likelihood(self, factor: Array) -> tuple[float, Array]:
         """Minus the restricted log-likelihood, and rows VL such that its slope is ½ tr((K⁻¹ − VᵀV) ∂K)."""
         rows = whitened(factor, self._vectors)
-        one, residuals, length = rows[0], rows[1:], np.linalg.norm(rows[0])
+        one, residuals, length = rows[0], rows[1:], np.sqrt(rows[0] @ rows[0])
         one /= length
-        residuals -= np.outer(residuals @ one, one)
+        residuals -= (residuals @ one)[:, None] * one
         scale = np.vdot(residuals, residuals) / (self.n - 1)
         residuals /= np.sqrt(scale)
         return 0.5 * (self.n - 1) * np.log(scale) + np.log(length) + np.log(factor.diagonal()).sum(), rows
 
     def _penalty(self, theta: Array) -> tuple[float, Array]:
-        common = theta[:-1].mean()
-        apart, away = (theta[:-1] - common) / AXIS_DEVIATION, (common - self._usual) / COMMON_DEVIATION
-        odds = theta[-1] / ODDS_DEVIATION
-        by_axis = apart / AXIS_DEVIATION + away / (COMMON_DEVIATION * self.dim)
-        return 0.5 * (apart @ apart + away**2 + odds**2), np.append(by_axis, odds / ODDS_DEVIATION)
+        """Minus the log prior of θ, and its gradient."""
+        gradient = self._precision @ (offset := theta - self._centre)
+        return 0.5 * offset @ gradient, gradient

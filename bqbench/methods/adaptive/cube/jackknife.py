@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.cube.posterior import Posterior
+from bqbench.numerics.convex_hull import least_norm_shares
 
 # These are set by scripts/calibrate_cube.py.
 # A missing node leaves a hole, so the jackknife overstates the error, and more so the smoother f is. The
@@ -61,7 +61,7 @@ def stack(estimates: list[Estimate]) -> Student:
     """The convex combination with the least jackknife variance."""
     means = np.array([each.mean for each in estimates])
     errors = np.array([[*each.influences, each.other_error] for each in estimates])
-    shares = _least_norm_shares(np.hstack([errors.real, errors.imag]))
+    shares = least_norm_shares(np.hstack([errors.real, errors.imag]))
     terms = np.abs(shares @ errors)
     freedom = _equal_terms(terms[:-1], np.ones(len(terms) - 1))
     return Student(shares @ means, float(np.linalg.norm(terms)), freedom)
@@ -72,14 +72,6 @@ def total(parts: list[Student]) -> Student:
     scales, freedoms = np.array([[each.scale, each.freedom] for each in parts]).T
     mean = np.sum([each.mean for each in parts])
     return Student(mean, float(np.hypot.reduce(scales)), _equal_terms(scales, freedoms))
-
-
-def _least_norm_shares(rows: Array) -> Array:
-    """A penalty on the sum's distance from 1 changes only the length of the solution."""
-    norms = np.linalg.norm(rows, axis=1)
-    system = np.vstack([rows.T / norms, norms.min() / norms])
-    shares = nnls(system, np.append(np.zeros(rows.shape[1]), 1))[0] / norms
-    return shares / shares.sum()
 
 
 def _equal_terms(scales: Array, freedoms: Array) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.designs.sobol_digits import BITS, Digits, sobol_digits
@@ -67,7 +67,8 @@ class Net:
         if not len(shunned):
             return points
         reach = min(_ROUNDING, self.widths.min() / 1000)
-        return points[np.isinf(KDTree(shunned).query(points, p=np.inf, distance_upper_bound=reach)[0])]
+        distances, _ = scipy.spatial.KDTree(shunned).query(points, p=np.inf, distance_upper_bound=reach)
+        return points[np.isinf(distances)]
 
     def points_toward_faces(self, count: int) -> Array:
         """The first points, spread along each axis as Chebyshev's are."""

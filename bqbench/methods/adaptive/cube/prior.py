@@ -4,10 +4,10 @@ With c = 0 that is the usual product. As c nears 1 the interactions between axes
 of functions of one variable, which few nodes can learn even in many dimensions.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from bqbench.core.arrays import Array
 from bqbench.kernels.stationary import Stationary
@@ -29,7 +29,7 @@ class Prior:
 
     @property
     def constant(self) -> float:
-        return float(expit(self.theta[-1]))
+        return 1 / (1 + math.exp(-self.theta[-1]))
 
     def factor(self, correlation: Array) -> Array:
         """What one axis contributes to the product, given k or an integral of k."""
@@ -46,9 +46,8 @@ class Prior:
 
 def cholesky(gram: Array) -> Array:
     """The lower factor, from the lower triangle, with about the least nugget that rounding allows."""
-    n = len(gram)
-    for nugget in 2 * n * EPSILON * 10.0 ** np.arange(6):
+    for power in range(6):
         np.fill_diagonal(factor := gram.copy(), 1)
-        if not np.isnan(triangular.factorise(factor, nugget)):
+        if not math.isnan(triangular.factorise(factor, 2 * len(gram) * EPSILON * 10.0**power)):
             return factor
     raise np.linalg.LinAlgError("the Gram matrix is not positive definite")

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.special import roots_legendre
 
 from bqbench.core.arrays import Array
 from bqbench.kernels.stationary import Stationary
@@ -13,7 +13,7 @@ from bqbench.measures.base import Measure
 _BULK = 0.95  # the share of a box's mass, along each axis, from which its width is taken
 _GAUSSIAN_REACH = 9.0  # deviations, beyond which the density is below rounding
 _KERNEL_REACH = 36.0  # length-scales, beyond which even exp(−r) is
-_ABSCISSAE, _WEIGHTS = roots_legendre(64)
+_legendre_rule = cache(lambda: np.polynomial.legendre.leggauss(64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +76,6 @@ def _truncated_embeddings(
 
 def _gaussian_rule(lower: Array, upper: Array) -> tuple[Array, Array]:
     """Nodes and weights for ∫ g(y) exp(−y²/2) dy over each of some intervals."""
-    half = (upper - lower)[:, None] / 2
-    y = lower[:, None] + half * (1 + _ABSCISSAE)
-    return y, half * _WEIGHTS * np.exp(-0.5 * y * y)
+    half, (roots, weights) = (upper - lower)[:, None] / 2, _legendre_rule()
+    y = lower[:, None] + half * (1 + roots)
+    return y, half * weights * np.exp(-0.5 * y * y)

@@ -1,7 +1,7 @@
 """The adaptive method's run in two or more dimensions."""
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.seeds import Seeds
@@ -62,7 +62,7 @@ class CubeRun:
         )
         self._shunned, self._failures = np.vstack([self._shunned, points, lost]), self._failures + failed.n
         if len(points) and len(self._asked):
-            distances, nearest = KDTree(self._asked).query(points, p=np.inf)
+            distances, nearest = scipy.spatial.KDTree(self._asked).query(points, p=np.inf)
             self._shunned = np.vstack([self._shunned, self._asked[nearest[distances < _STANDS_IN]]])
         # A verdict needs an earlier estimate to compare with, which many nodes at once would pass over.
         early = int(EARLIER * (self._partition.n + sites.n)) - self._partition.n
