@@ -1,7 +1,6 @@
 """A second process that takes over some jobs. Importing this is quick, so that it can be started first."""
 
 import gc
-import os
 import pickle
 import subprocess
 import sys
@@ -10,6 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from importlib import import_module
 from typing import Any, Self, TypeVar
+
+from bqbench.core.processes import start_module
 
 Result = TypeVar("Result")
 
@@ -24,16 +25,8 @@ class Assistant:
         self._courier = ThreadPoolExecutor(1)
         self._process: subprocess.Popen[bytes] | None = None
         with suppress(OSError):
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, *modules],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,  # a job that fails there is repeated here, and fails in plain view
-                env=os.environ
-                | {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,  # Ctrl-C is for the parent to act on
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
-            )
+            # A job that fails there is repeated here, and fails in plain view.
+            self._process = start_module(__name__, *modules, stderr=subprocess.DEVNULL)
 
     def __enter__(self) -> Self:
         return self

@@ -4,25 +4,17 @@ import os
 import pickle
 import signal
 import subprocess
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from bqbench.core.processes import start_module
 from bqbench.study.workers.messages import Answer, Claim, Release, Request
 from bqbench.study.workers.rows import Rows, blank_rows
 from bqbench.study.workers.serve import CALLING, DONE, RETURNED
 from bqbench.study.workers.task import SealedTask
-
-_ENVIRONMENT = {
-    **dict.fromkeys(
-        ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-    ),
-    # Otherwise glibc hands each megabyte-sized temporary back to the system, and faults it in again.
-    **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**26)),
-}
 
 Ask = Callable[[Request], Answer | None]  # passes a request on to the study's ledger
 
@@ -117,14 +109,7 @@ class Worker:
             if self._is_stopped:
                 raise _DeathError("the run was stopped")
             self._timed_out = False
-            self._process = self._process or subprocess.Popen(
-                [sys.executable, "-P", "-m", "bqbench.study.workers.serve"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-                start_new_session=True,  # Ctrl-C is for the parent to act on
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same, on Windows
-            )
+            self._process = self._process or start_module("bqbench.study.workers.serve")
             return self._process
 
     def _expire(self) -> None:
