@@ -1,40 +1,13 @@
 """A ranking in words."""
 
 from collections.abc import Collection
-from typing import Any
 
 import pandas as pd
 
+from bqbench.analysis.labels import method_name
 from bqbench.analysis.resampling import MIN_INTEGRANDS
-from bqbench.api.entries import build
-from bqbench.api.registries import is_built_in
-from bqbench.designs.base import SAMPLERS
-from bqbench.families.base import FAMILIES, Sourced
 
 _NAMED = 4  # of the methods that are tied
-
-
-def one_draw_samplers(config: dict[str, Any]) -> list[str]:
-    """The labels of those whose random nodes are the same for all integrands. A user's code is not run."""
-    entries = (entry for entry in config.get("samplers", []) if is_built_in("samplers", entry))
-    return [entry["label"] for entry in entries if build(SAMPLERS, entry, ["label"]).is_one_draw]
-
-
-def method_name(kernel: str, sampler: str, inference: str) -> str:
-    """A whole method's label fills both of the first two."""
-    return " + ".join(dict.fromkeys([kernel, sampler, *([inference] if inference != "default" else [])]))
-
-
-def cost_families(config: dict[str, Any]) -> list[str]:
-    """The labels of those whose budgets are costs, and not numbers of nodes."""
-    sourced = [name for name, cls in FAMILIES.classes.items() if issubclass(cls, Sourced)]
-    return [
-        entry["label"] for entry in config["families"] if entry.get("name") in sourced and "budgets" in entry
-    ]
-
-
-def budget_label(config: dict[str, Any], family: str) -> str:
-    return "cost" if family in cost_families(config) else "nodes, N"
 
 
 def setting_name(rows: pd.DataFrame, by_cost: Collection[str]) -> str:

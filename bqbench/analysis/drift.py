@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from bqbench.analysis.labels import cell_name
 from bqbench.analysis.scores import CELL, RELIABILITY, at_budgets, at_tolerances, setting_of
 from bqbench.core.errors import InputError
 
@@ -229,5 +230,4 @@ def _same_fit(both: pd.DataFrame, tolerance: float) -> NDArray[np.bool_]:
 def _name(labels: Any) -> str:
     if isinstance(labels, str) or len(labels) == 1:
         return f"all of {labels if isinstance(labels, str) else labels[0]}"
-    family, kernel, sampler, inference = labels
-    return f"{family}, {kernel} + {sampler}" + ("" if inference == "default" else f", {inference}")
+    return cell_name(*labels)

@@ -31,7 +31,7 @@ def scores(
     ] = False,
 ) -> None:
     """Print the score table."""
-    from bqbench.analysis.conclusions import cost_families
+    from bqbench.analysis.labels import cost_families
     from bqbench.analysis.ranking import at_setting
     from bqbench.analysis.report.latex import score_tables
     from bqbench.analysis.scores import CELL

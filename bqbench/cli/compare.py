@@ -25,7 +25,8 @@ def compare(
     latex: Annotated[bool, Option("--latex", help="Print LaTeX tables.")] = False,
 ) -> None:
     """Rank the methods, and say which are tied with the best."""
-    from bqbench.analysis.conclusions import conclusion, cost_families, on_shared_draws
+    from bqbench.analysis.conclusions import conclusion, on_shared_draws
+    from bqbench.analysis.labels import cost_families
     from bqbench.analysis.ranking import compared_runs
     from bqbench.analysis.report.latex import ranking_tables
 
@@ -77,7 +78,7 @@ def _say_ranking(rows: "pd.DataFrame") -> None:
 def _say_profile(families: list["pd.DataFrame"]) -> None:
     import numpy as np
 
-    from bqbench.analysis.conclusions import method_name
+    from bqbench.analysis.labels import method_name
     from bqbench.analysis.profile import performance_profile
 
     profile = performance_profile(families, np.array(FACTORS)).sort_values(list(FACTORS[1:]), ascending=False)

@@ -6,6 +6,7 @@ from datetime import timedelta
 from time import monotonic
 from typing import TYPE_CHECKING
 
+from bqbench.analysis.labels import cell_name
 from bqbench.cli.terminal import note
 from bqbench.study.plan import Plan
 from bqbench.study.runner import Observer
@@ -26,7 +27,8 @@ class TerminalObserver(Observer):
 
     def began(self, plan: Plan, to_do: int) -> None:
         config = plan.config
-        note(f"{config.name}: {config.run_count:,} runs on the {config.engine} engine, {to_do:,} to compute")
+        engine = f" on the {config.engine} engine" if config.kernels else ""  # which governs only the grid
+        note(f"{config.name}: {config.run_count:,} runs{engine}, {to_do:,} to compute")
         self._cells = {cell.key: cell for cell in plan.cells}
         self._to_do, self._started, self._last_line = to_do, monotonic(), monotonic()
         if to_do and sys.stderr.isatty():
@@ -63,7 +65,7 @@ class TerminalObserver(Observer):
                 self._errors_seen.add(kind)
                 cell, column = self._cells[task.key], task.settings.column
                 run = f"integrand {rows['integrand'][at]}, {column} = {rows[column][at]}"
-                note(f"{status}: {cell.family}, {cell.kernel} + {cell.sampler}, {run}: {message}")
+                note(f"{status}: {cell_name(*cell[:4])}, {run}: {message}")
 
 
 def _progress_bar(total: int) -> "Progress":

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bqbench.analysis.conclusions import method_name
+from bqbench.analysis.labels import cell_name
 from bqbench.core.errors import InputError, StorageError
 from bqbench.study.config.study import METHOD_AXES
 from bqbench.study.settings import Settings
@@ -92,7 +92,7 @@ def _different_meanings(a: Results, b: Results) -> Iterator[str]:
     keys = {cell[:4]: cell.key for cell in cells_of(b.manifest)}
     for cell in cells_of(a.manifest) if not clashes else []:
         if keys.get(cell[:4], cell.key) != cell.key:
-            yield f"{_name(cell)} ran different versions of your code {both}; {advice}"
+            yield f"{cell_name(*cell[:4])} ran different versions of your code {both}; {advice}"
 
 
 def _definitions(config: dict[str, Any]) -> dict[tuple[str, str], Any]:
@@ -129,7 +129,7 @@ def _different_rows(cell: Cell, copies: list[tuple[Path, pa.Table]]) -> Iterator
         for row in np.flatnonzero(~is_same.all(axis=1)):
             (integrand, setting), column = ours.index[row], columns[is_same[row].argmin()]
             yield (
-                f"{_name(cell)}, integrand {integrand}, {run[1]} = {setting:g}: the {column} is "
+                f"{cell_name(*cell[:4])}, integrand {integrand}, {run[1]} = {setting:g}: the {column} is "
                 f"{ours[column].iloc[row]:.12g} in {here} and {theirs[column].iloc[row]:.12g} in {there}"
             )
 
@@ -169,7 +169,3 @@ def _widest(families: list[dict[str, Any]]) -> dict[str, Any]:
 
 def _union(settings: list[Settings]) -> Settings:
     return settings[0].joined(value for each in settings for value in each.values)
-
-
-def _name(cell: Cell) -> str:
-    return f"{cell.family}, {method_name(*cell[1:4])}"

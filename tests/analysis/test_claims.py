@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bqbench.analysis.bootstrap import Bootstrap, interval
-from bqbench.analysis.conclusions import one_draw_samplers
+from bqbench.analysis.labels import one_draw_samplers
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.resampling import Resamples, resamples
 from bqbench.analysis.scores import trimmed_mean

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bqbench.analysis.conclusions import budget_label
-from bqbench.analysis.report.names import axis_labels, labels_in
+from bqbench.analysis.labels import axis_labels, budget_label, labels_in
 from bqbench.analysis.scores import METHOD, SCORED
 from bqbench.core.text import format_number
 from bqbench.drawing.style import (

@@ -6,8 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bqbench.analysis.conclusions import budget_label
-from bqbench.analysis.report.names import axis_labels, budget_families
+from bqbench.analysis.labels import axis_labels, budget_families, budget_label
 from bqbench.drawing.style import (
     Sheet,
     add_legend,

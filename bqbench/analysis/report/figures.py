@@ -9,10 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bqbench.analysis.bootstrap import Bootstrap
+from bqbench.analysis.labels import budget_families, labels_in
 from bqbench.analysis.report.ablation import ablation_figure
 from bqbench.analysis.report.bands import with_bands
 from bqbench.analysis.report.evenness import geometry_figure, geometry_table
-from bqbench.analysis.report.names import ablation_axes, ablation_name, budget_families, labels_in
+from bqbench.analysis.report.names import ablation_axes, ablation_name
 from bqbench.analysis.report.overview import integrands_figure, nodes_figure
 from bqbench.analysis.report.performance import profile_figure, profile_table
 from bqbench.analysis.report.reliability import reliability_figure

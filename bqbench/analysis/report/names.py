@@ -1,7 +1,8 @@
-"""The names of what analysis draws: its files, and the labels in them."""
+"""The names of the files that analysis draws."""
 
 from typing import Any
 
+from bqbench.analysis.labels import axis_labels
 from bqbench.core.text import file_stem
 from bqbench.drawing import FORMATS
 
@@ -20,24 +21,6 @@ def derived_files(config: dict[str, Any]) -> list[str]:
         ablation_name(family["label"], axis) for family in config["families"] for axis in ABLATION_AXES
     ]
     return [REPORT] + [f"figures/{name}.{suffix}" for name in (*ablations, *OVERVIEWS) for suffix in FORMATS]
-
-
-def budget_families(config: dict[str, Any]) -> list[str]:
-    return [entry["label"] for entry in config["families"] if "budgets" in entry]
-
-
-def tolerance_families(config: dict[str, Any]) -> list[str]:
-    return [entry["label"] for entry in config["families"] if "budgets" not in entry]
-
-
-def axis_labels(config: dict[str, Any]) -> dict[str, list[str]]:
-    """The labels along each axis of the taxonomy, by the column that holds them."""
-    keys = {"kernel": "kernels", "sampler": "samplers", "inference": "inference"}
-    return {column: labels_in(config, key) for column, key in keys.items()}
-
-
-def labels_in(config: dict[str, Any], key: str) -> list[str]:
-    return [entry["label"] for entry in config.get(key, [])]
 
 
 def ablation_axes(config: dict[str, Any]) -> list[str]:

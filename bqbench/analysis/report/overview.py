@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bqbench.analysis.report.names import labels_in
+from bqbench.analysis.labels import labels_in
 from bqbench.api.entries import build
 from bqbench.api.registries import is_built_in
 from bqbench.core.usercode import relative_to

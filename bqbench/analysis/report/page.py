@@ -10,13 +10,13 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined, Template
 from markupsafe import Markup, escape
 
-from bqbench.analysis.conclusions import conclusion, cost_families, on_shared_draws, one_draw_samplers
+from bqbench.analysis.conclusions import conclusion, on_shared_draws
+from bqbench.analysis.labels import axis_labels, budget_families, cost_families, one_draw_samplers
 from bqbench.analysis.ranking import ranking
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.ablation import whole_method_styles
 from bqbench.analysis.report.assistant import Assistant
 from bqbench.analysis.report.figures import Figures
-from bqbench.analysis.report.names import axis_labels, budget_families
 from bqbench.analysis.scores import CELL, at_budgets, at_largest_budget, at_tolerances
 from bqbench.analysis.survey.levels import SETTLED
 from bqbench.analysis.survey.verdicts import all_verdicts, on_size

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bqbench.analysis.conclusions import method_name
+from bqbench.analysis.labels import method_name
 from bqbench.analysis.profile import performance_profile
 from bqbench.analysis.ranking import compared_runs
 from bqbench.drawing.style import COLOURS, DASHES, Sheet, add_legend

@@ -17,8 +17,8 @@ from matplotlib.ticker import (
     PercentFormatter,
 )
 
+from bqbench.analysis.labels import axis_labels, tolerance_families
 from bqbench.analysis.report.ablation import whole_method_styles
-from bqbench.analysis.report.names import axis_labels, tolerance_families
 from bqbench.analysis.scores import CELL, METHOD, at_tolerances
 from bqbench.drawing.style import Sheet, add_legend, line_id, line_styles, log_axis, say_empty
 

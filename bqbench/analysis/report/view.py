@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from annotated_types import Ge, Le
 
-from bqbench.analysis.report.names import labels_in
+from bqbench.analysis.labels import labels_in
 from bqbench.core.errors import InputError
 from bqbench.core.text import match
 

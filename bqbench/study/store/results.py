@@ -82,7 +82,7 @@ class Results:
         Returns:
             A row for each family and method, the best first.
         """
-        from bqbench.analysis.conclusions import one_draw_samplers
+        from bqbench.analysis.labels import one_draw_samplers
         from bqbench.analysis.ranking import ranking
 
         config = self.manifest["config"]
