@@ -2,11 +2,10 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,9 +13,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bqbench.analysis.scores import CELL, run_errors, score_table
+from bqbench.analysis.scores import CELL
 from bqbench.core.errors import StorageError
 from bqbench.core.files import replacing, user_path
+from bqbench.study.store.assembly import assemble, to_frame
 from bqbench.study.store.manifest import Manifest, cells_of, encoded, read_manifest
 from bqbench.study.store.migrations import upgraded, upgraded_nodes, upgraded_scores
 from bqbench.study.store.parquet import read_parquet, write_parquet
@@ -37,8 +37,6 @@ if TYPE_CHECKING:
 
     from bqbench.analysis.report.figures import Figures
     from bqbench.analysis.survey.verdicts import Verdict
-
-_RUNS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,11 +169,6 @@ def verdicts_of(results: Results) -> list["Verdict"]:
         raise StorageError(f"{path} is damaged; run the study again to test the claims") from None
 
 
-def to_frame(runs: pa.Table) -> pd.DataFrame:
-    """A column of flags has the same dtype whether or not it has nulls."""
-    return runs.to_pandas(types_mapper={pa.bool_(): pd.BooleanDtype()}.get)
-
-
 def rows_by_cell(results: Results) -> Iterator[tuple[Cell, pa.Table]]:
     """The reverse of `assemble`: each cell's rows as a shard holds them."""
     runs, run = _stored_runs(results), [*CELL, "n", "tolerance"]
@@ -225,42 +218,6 @@ def publish(folder: Path, manifest: Manifest, shards: Shards) -> Results:
             path = files.enter_context(replacing(folder / name))
             write_parquet(table, path, compression="zstd", use_dictionary=[*repetitive, "truth"])
     return Results(folder, manifest, tables)
-
-
-def assemble(stored: Iterable[tuple[Cell, pa.Table]]) -> dict[str, pa.Table]:
-    """The published tables, from each cell's stored rows."""
-    parts = [_published(pa.concat_tables(cells)) for cells in _in_parts(starmap(_labelled, stored))]
-    return {name: pa.concat_tables(part[name] for part in parts) for name in parts[0]}
-
-
-def _labelled(cell: Cell, table: pa.Table) -> pa.Table:
-    for name in ("family", "kernel", "sampler", "inference", "dim"):
-        table = table.append_column(name, pa.repeat(getattr(cell, name), len(table)))
-    return table
-
-
-def _in_parts(cells: Iterable[pa.Table]) -> Iterator[list[pa.Table]]:
-    """Scoring takes several times the memory of the runs, so it gets a few cells at a time."""
-    part: list[pa.Table] = []
-    for table in cells:
-        if len(table) and sum(map(len, part)) >= _RUNS_AT_ONCE:
-            yield part
-            part = []
-        part.append(table)
-    yield part
-
-
-def _published(table: pa.Table) -> dict[str, pa.Table]:
-    errors = run_errors(*(table[name].to_numpy() for name in ("truth", "mean", "variance")))
-    for name, column in errors.items():
-        table = table.append_column(name, pa.array(column, mask=np.isnan(column)))
-    runs = table.select(RUN_COLUMNS)
-    scores = score_table(to_frame(runs.drop_columns(["lengthscale", "message"])))
-    return {
-        RUNS: runs,
-        SCORES: pa.Table.from_pandas(scores, preserve_index=False).replace_schema_metadata(),
-        NODES: table.select(NODE_COLUMNS).filter(table["nodes"].is_valid()),
-    }
 
 
 def _read_table(path: Path, columns: Sequence[str] | None) -> pa.Table:
