@@ -13,6 +13,7 @@ from bqbench.api.surface import NO_MODEL, Surface, if_it_pickles
 from bqbench.api.vector_integral import VectorIntegral, stacked
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.core.text import joined_remarks
 from bqbench.drawing.area import Area, area_figure
 from bqbench.gp.belief import Belief
 from bqbench.measures.base import Measure, as_points
@@ -60,7 +61,7 @@ class Fitted:
             )
         in_unit = f"time is counted in {clock.description}" if clock else ""
         remarks = [self._on_reach(box), *self.remarks, *column.notices, in_unit]
-        outcome = Outcome(len(column.y), belief, remark="; ".join(filter(None, remarks)))
+        outcome = Outcome(len(column.y), belief, remark=joined_remarks(*remarks))
         extras: Any = {"noise": self.fit.noise, "time_unit": clock and clock.unit, "bounds": box}
         surface = Surface(self.measure, self.fit.predict, self.in_logs)
         result = summarise(outcome, column.x, column.y, surface, kind=DataIntegral, **extras)

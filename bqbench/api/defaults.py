@@ -17,8 +17,7 @@ def default_for_levels(measure: Measure, allowance: Allowance) -> str:
     is_small = (
         allowance.total <= MOST_FINEST_VALUES * allowance.costs[-1] and len(allowance.costs) <= MOST_LEVELS
     )
-    is_finite = measure.limits is None or np.isfinite(measure.limits).all()
-    suits_one_model = measure.dim in (2, 3) and is_small and is_finite
+    suits_one_model = measure.dim in (2, 3) and is_small and not measure.has_infinite_limits
     return "multi_source" if suits_one_model else "multilevel"
 
 

@@ -12,10 +12,9 @@ from bqbench.api.integrand import Integrand, quietly
 from bqbench.api.parallel import Call, side_by_side
 from bqbench.api.problem import Problem
 from bqbench.api.progress import Progress
-from bqbench.api.record import Node
 from bqbench.core.arrays import Array
 from bqbench.core.errors import CallError, InputError
-from bqbench.core.sites import Sites
+from bqbench.core.sites import Node, Sites
 from bqbench.core.text import brief
 from bqbench.core.usercode import cause_of
 from bqbench.core.values import (

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from bqbench.api.surface import NO_MODEL, Surface
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.core.text import joined_remarks
 from bqbench.drawing.posterior import posterior_figure
 from bqbench.gp.belief import Belief, StudentBelief
 from bqbench.methods.driver import Outcome
@@ -126,7 +127,7 @@ def summarise(
 def with_remark(result: Integral, remark: str, is_unfinished: bool = False) -> Integral:
     """A copy, whose message starts with the remark."""
     changed = copy(result)  # which unlike `replace` keeps its belief and its model
-    vars(changed).update(message="; ".join(filter(None, (remark, result.message))))
+    vars(changed).update(message=joined_remarks(remark, result.message))
     vars(changed).update({"converged": False} if is_unfinished else {})
     return changed
 

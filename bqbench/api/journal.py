@@ -12,10 +12,11 @@ import numpy as np
 
 from bqbench.api.journal_format import Contents, header_for, names_a_domain, read_contents
 from bqbench.api.problem import Problem
-from bqbench.api.record import Node, Record, is_same
+from bqbench.api.record import Record, is_same
 from bqbench.core.errors import InputError, NodeError, StorageError
 from bqbench.core.files import user_path, writing_to
 from bqbench.core.locks import locked
+from bqbench.core.sites import Node
 from bqbench.core.text import brief, decode, squash
 from bqbench.core.values import UndefinedError, node_name
 

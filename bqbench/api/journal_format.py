@@ -12,10 +12,10 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bqbench.api.record import Node
 from bqbench.api.tables.numerals import decimal_mark, looks_numeric, parse
 from bqbench.api.tables.words import NOTE
 from bqbench.core.errors import InputError
+from bqbench.core.sites import Node
 from bqbench.core.text import brief, decode, printable
 from bqbench.measures.base import Measure
 

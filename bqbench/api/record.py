@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bqbench.core.arrays import Array
-
-Node = tuple[float, ...]
+from bqbench.core.sites import Node
 
 _SPREADSHEET_DIGITS = range(15, 7, -1)
 

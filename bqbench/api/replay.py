@@ -11,10 +11,10 @@ import numpy as np
 
 from bqbench.api.integral import Integral, with_remark
 from bqbench.api.problem import Problem
-from bqbench.api.record import Node, Record
+from bqbench.api.record import Record
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
-from bqbench.core.sites import Sites
+from bqbench.core.sites import Node, Sites
 from bqbench.core.values import node_name
 from bqbench.methods.base import Adopting
 from bqbench.methods.driver import Driver

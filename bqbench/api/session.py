@@ -13,12 +13,12 @@ from bqbench.api.evidence_result import Evidence, evidence_of
 from bqbench.api.integral import Integral, with_remark
 from bqbench.api.journal import Journal
 from bqbench.api.problem import read_problem
-from bqbench.api.record import Node, Record
+from bqbench.api.record import Record
 from bqbench.api.replay import Replay
 from bqbench.core.arrays import Array
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Count
-from bqbench.core.sites import Sites
+from bqbench.core.sites import Node, Sites
 from bqbench.core.values import node_name, shaped_values
 from bqbench.measures.base import as_points
 from bqbench.methods.stopping import Tolerance

@@ -5,10 +5,9 @@ import numpy as np
 from bqbench.api.evaluations import Recorder
 from bqbench.api.integral import Integral
 from bqbench.api.problem import Problem
-from bqbench.api.record import Node
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError, UnavailableError
-from bqbench.core.sites import Sites
+from bqbench.core.sites import Node, Sites
 from bqbench.methods.base import Adopting, Concluding
 from bqbench.methods.driver import Driver
 from bqbench.methods.stopping import LEVEL, Counts

@@ -7,6 +7,8 @@ import numpy as np
 
 from bqbench.core.arrays import Array, Indices
 
+Node = tuple[float, ...]  # one point, as a key to its value
+
 
 class Sites(NamedTuple):
     """Points `x` (..., n, d), each with a `channel` (..., n, 1): an output, a fidelity or a derivative.

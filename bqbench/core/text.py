@@ -65,6 +65,11 @@ def brief(value: object) -> str:
     return shown if len(shown) <= 60 else shown[:57] + "..."
 
 
+def joined_remarks(*remarks: str | None) -> str:
+    """Those that say something, as one message."""
+    return "; ".join(filter(None, remarks))
+
+
 def printable(text: str) -> str:
     """Text with control characters spelt out, so that it cannot drive a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -58,6 +58,10 @@ class Measure(Named):
         """A pair (lower, upper) for each axis, if it is a multiple of dx between them."""
         return None
 
+    @property
+    def has_infinite_limits(self) -> bool:
+        return self.limits is not None and not np.isfinite(self.limits).all()
+
     @classmethod
     def adopt(cls, given: Any) -> "Measure | None":
         """Another library's object as a measure, if it is of a kind that this class knows."""

@@ -56,6 +56,12 @@ class Concluding(Protocol):
         """Make the most of what it has been told, as the rest of its budget is withdrawn."""
 
 
+def abandon(run: Run) -> None:
+    """One that holds a thread has a method `close` to end it."""
+    if hasattr(run, "close"):
+        run.close()
+
+
 @dataclass(frozen=True)
 class Method(Part):
     """A way to integrate. Only `start` must be defined."""

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 from bqbench.core.arrays import Array
 from bqbench.core.sites import Sites
+from bqbench.core.text import joined_remarks
 from bqbench.gp.belief import Belief
-from bqbench.methods.base import Adopting, Run
+from bqbench.methods.base import Adopting, Run, abandon
 from bqbench.methods.stopping import Budget, Counts, Tolerance
 
 
@@ -19,7 +20,7 @@ class Outcome(NamedTuple):
     @property
     def message(self) -> str:
         """All that there is to say of the first integrand."""
-        return "; ".join(filter(None, (self.belief.warnings.get(0), self.remark)))
+        return joined_remarks(self.belief.warnings.get(0), self.remark)
 
 
 class Driver:
@@ -61,8 +62,7 @@ def drive(run: Run, budget: Budget, evaluate: Callable[[Sites], Array]) -> Itera
         try:
             values = evaluate(sites)
         except BaseException:
-            if hasattr(run, "close"):  # it holds a thread, which the traceback would keep alive
-                run.close()
+            abandon(run)  # or the traceback would keep it alive
             raise
         for count in budget.counts_within(driver.n, driver.n + sites.n):
             told, later = slice(count - driver.n), slice(count - driver.n, None)

@@ -11,6 +11,7 @@ from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.seeds import Seeds
 from bqbench.families.function import OwnIntegrand
+from bqbench.methods.base import abandon
 from bqbench.methods.stopping import Budget
 from bqbench.study.config.study import Config
 from bqbench.study.plan import Plan, ledger_keys
@@ -110,8 +111,7 @@ def _first_nodes(task: Task, seeds: Seeds, budget: Budget) -> Array:
     try:
         return run.ask(budget.most).x
     finally:
-        if hasattr(run, "close"):
-            run.close()
+        abandon(run)
 
 
 @dataclass(frozen=True, kw_only=True)

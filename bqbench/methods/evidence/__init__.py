@@ -34,8 +34,7 @@ class EvidenceMethod(Method):
         return EvidenceRun(measure, seeds, budget, rule, self.batch, self.noise_std)
 
     def check(self, measure: Measure) -> None:
-        is_finite = measure.limits is None or abs(measure.limits).max() < float("inf")
-        if measure.form not in ("uniform", "gaussian") or not is_finite:
+        if measure.form not in ("uniform", "gaussian") or measure.has_infinite_limits:
             raise UnavailableError(
                 f"{self.name} needs a prior or finite limits, and is not offered {measure.where}"
             )

@@ -1,6 +1,7 @@
 """Methods for an integrand that has cheaper approximations. They and it, the last, are its sources."""
 
 from dataclasses import dataclass
+from importlib import import_module
 
 from bqbench.core.errors import UnavailableError
 from bqbench.core.seeds import Seeds
@@ -27,6 +28,10 @@ class SourcesMethod(Method):
     def takes_sources(self) -> bool:
         return True
 
+    def load(self) -> None:
+        Adaptive().load()
+        import_module("bqbench.methods.sources.coupled")
+
     def _run(self, measure: Measure, seeds: Seeds, allowance: Allowance) -> Run:
         raise NotImplementedError
 
@@ -37,9 +42,6 @@ class Multilevel(SourcesMethod):
 
     def check(self, measure: Measure) -> None:
         Adaptive().check(measure)
-
-    def load(self) -> None:
-        Adaptive().load()
 
     def _run(self, measure: Measure, seeds: Seeds, allowance: Allowance) -> Run:
         from bqbench.methods.sources.multilevel import MultilevelRun

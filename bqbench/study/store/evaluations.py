@@ -10,8 +10,8 @@ from typing import BinaryIO
 
 from bqbench.core.errors import StorageError
 from bqbench.core.files import writing_to
+from bqbench.core.sites import Node
 from bqbench.study.store.schema import EVALUATIONS
-from bqbench.study.workers.messages import Node
 
 _FILE_NAME = re.compile(r"[0-9a-f]{20}\.csv")
 

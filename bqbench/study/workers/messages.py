@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-Node = tuple[float, ...]
+from bqbench.core.sites import Node
 
 
 class Request:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.text import joined_remarks
 from bqbench.gp.belief import Diagnostics
 from bqbench.measures.spacing import fill_and_separation
 from bqbench.methods.driver import Outcome
@@ -80,7 +81,7 @@ def finished_rows(
     if outcome.converged is not None and not np.isfinite(mean).all():
         rows["mean"][:] = np.nan
     if outcome.remark:
-        rows["message"] = ["; ".join(filter(None, [message, outcome.remark])) for message in rows["message"]]
+        rows["message"] = [joined_remarks(message, outcome.remark) for message in rows["message"]]
     if task.integrands[0] == 0 and details.nodes.shape[1] <= MAX_KEPT_NODES:
         rows["nodes"][0] = details.measure.place(details.nodes[0]).ravel().tolist()
         rows["values"][0] = details.values[0].tolist()

@@ -11,10 +11,11 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.core.sites import Node
 from bqbench.core.usercode import cause_of
 from bqbench.families.base import Family
 from bqbench.families.function import OwnIntegrand
-from bqbench.study.workers.messages import Answer, Claim, Deposit, Node, Release, Request
+from bqbench.study.workers.messages import Answer, Claim, Deposit, Release, Request
 from bqbench.study.workers.pace import ALWAYS_SHARED, Pace
 from bqbench.study.workers.task import LedgerKeys, Task
 
