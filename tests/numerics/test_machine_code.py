@@ -43,13 +43,15 @@ def test_a_loop_is_compiled_again_only_after_damage_or_an_edit(run):
     assert run() == (0.5, True)
 
 
-def test_an_installation_that_cannot_be_written_to_still_runs(run):
+def test_an_installation_that_cannot_be_written_to_still_runs(run, capfd):
     # Permissions would not stop root, but a file in a folder's place stops anyone.
     Path("bqbench/numerics/loops/__pycache__").touch()
     assert [run(), run()] == [(1 / np.e, True), (1 / np.e, False)]
+    assert not capfd.readouterr().err
     shutil.rmtree("cache")
     Path("cache").touch()
     assert run() == (1 / np.e, True)
+    assert capfd.readouterr().err.count("set NUMBA_CACHE_DIR") == 1
 
 
 def test_a_loop_refuses_an_array_with_gaps():

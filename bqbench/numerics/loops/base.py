@@ -46,9 +46,7 @@ class Loop:
                 if not each.flags.c_contiguous:
                     raise ValueError(f"{self.body.__name__} takes only contiguous arrays")
                 kinds.append((each.dtype.char, each.ndim))
-                words.append(
-                    id(each)
-                )  # asking for the address of its data would take longer than many a loop
+                words.append(id(each))  # the address of its data takes longer to ask for than many a loop
             else:
                 kinds.append((ABSENT if each is None else "d" if isinstance(each, float) else "q", None))
                 words.append(each or 0)

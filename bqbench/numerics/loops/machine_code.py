@@ -6,6 +6,7 @@ share of many a study. llvmlite alone links the same machine code in a tenth of 
 
 import ctypes
 import hashlib
+import logging
 import os
 import threading
 from collections.abc import Callable
@@ -56,8 +57,19 @@ def machine_code(body: Callable[..., None], kinds: tuple[Kind, ...]) -> Callable
             with suppress(OSError, StorageError):
                 with replacing(path) as temporary:
                     temporary.write_bytes(_sealed(code, source))
-                break
+                return run
+        _warn_of_unwritable(tuple(_folders()))
         return run
+
+
+@cache
+def _warn_of_unwritable(folders: tuple[Path, ...]) -> None:
+    """Once. It is logged, as a program that turns warnings into errors must still run."""
+    logging.getLogger("bqbench").warning(
+        "warning: bqbench cannot keep its compiled code in %s, so every process compiles it again; "
+        "set NUMBA_CACHE_DIR to a folder that you can write to",
+        " or ".join(map(str, folders)),
+    )
 
 
 def _folders() -> list[Path]:
