@@ -11,7 +11,7 @@ def least_norm_shares(rows: Array) -> Array:
     Every face of the hull is tried. For half a dozen rows that is far quicker than importing SciPy's `nnls`.
     """
     count, norms = len(rows), np.linalg.norm(rows, axis=1)
-    triangle = np.linalg.qr(rows.T / norms, mode="r")
+    triangle = np.linalg.qr(rows.T / norms).R
     faces = np.arange(1, 2**count)[:, None] >> np.arange(count) & 1
     # A penalty on the sum's distance from 1 changes only the length of a least-squares solution.
     system = np.vstack([triangle, norms.min() / norms])
