@@ -40,6 +40,16 @@ def test_run_then_scores_then_plot(cli, config):
     assert drawn >= {"fourier-by-sampler", "fourier-by-kernel", "integrands", "nodes"}
 
 
+def test_a_study_without_a_grid_names_no_engine_and_each_method_once(cli, config):
+    assert "12 runs on the native engine" in cli(f"run {config} --jobs 1").stderr
+    Path("rules.yaml").write_text(
+        "baselines: [gauss_legendre]\nfamilies: [{name: genz_gaussian, dim: 2, count: 1, budgets: [3, 4]}]"
+    )
+    said = cli("run rules.yaml").stderr
+    assert "rules: 2 runs, 2 to compute" in said
+    assert "skipped: genz_gaussian, gauss_legendre, integrand 0, n = 3" in said
+
+
 def test_list_shows_everything_registered(cli):
     assert set(cli("list").stdout.split()) >= {
         *KERNELS.classes,
