@@ -26,7 +26,6 @@ for name in sys.argv[4:]:
     bq.integrate(lambda x: family.evaluate(member, x), [(0, 1)] * dim, n=n)
     print(time.perf_counter() - started, file=open(sys.argv[3], "a"))
 """
-LARGE_COUNT = 200  # of the 1,000; it fills a batch, so that more integrands only repeat the work
 GENZ = ["genz_oscillatory", "genz_product_peak", "genz_corner_peak", "genz_gaussian", "genz_continuous"]
 
 
@@ -57,15 +56,15 @@ def integrate():
 
 def report():
     measure("-m", "bqbench", "run", "paper", "--engine", "native", "--out", "paper")
-    compare("report", lambda: measure("-m", "bqbench", "report", "paper").wall, 3)
+    compare("report", lambda: measure("-m", "bqbench", "report", "paper").wall, 5)
 
 
 def paper_large():
     def run():
-        print(f"  {(usage := measure_study(preset('paper-large', LARGE_COUNT), '--jobs', 2))}")
+        print(f"  {(usage := measure_study(preset('paper-large'), '--jobs', 2))}")
         return usage.wall
 
-    compare(f"paper-large with {LARGE_COUNT} integrands", run, 1)
+    compare("paper-large", run, 1)
 
 
 WORK = {"integrate": integrate, "report": report, "paper-large": paper_large}
