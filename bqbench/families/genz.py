@@ -1,6 +1,5 @@
 """Genz's six families on [0, 1]ᵈ, each with one feature that makes integration hard."""
 
-import math
 from dataclasses import dataclass
 from math import lgamma
 from typing import ClassVar, NamedTuple
@@ -12,6 +11,7 @@ from bqbench.core.registry import Positive
 from bqbench.families.base import FAMILIES, Family
 from bqbench.measures.base import Dimension, Measure
 from bqbench.measures.box import Box
+from bqbench.numerics.elementary import erf, exprel
 
 
 class Parameters(NamedTuple):
@@ -153,12 +153,3 @@ class Discontinuous(Genz):
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
         return float((u * exprel(a * u)).prod())
-
-
-# In place of SciPy's, whose import takes longer than a task of these integrands.
-erf = np.vectorize(math.erf)
-
-
-def exprel(x: Array) -> Array:
-    """(exp(x) − 1) / x, which is 1 at 0."""
-    return np.divide(np.expm1(x), x, out=np.ones(np.shape(x)), where=x != 0)

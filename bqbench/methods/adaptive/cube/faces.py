@@ -10,6 +10,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.cube.model import Model
 from bqbench.methods.adaptive.cube.net import Net
+from bqbench.numerics.elementary import exprel
 
 # Near a face f is taken to be a + b t^−γ at the distance t. A smooth f has γ = −1, and a logarithm γ = 0.
 SINGULAR = -0.3
@@ -84,5 +85,4 @@ def _doubtful_width(distances: Array, exponent: float) -> float:
 def _rises(distances: Array, exponents: Array | float) -> Array:
     """Of t^−γ / γ, or at γ = 0 of −log t, to each distance from the next."""
     logs = np.log(distances)
-    powers = -exponents * logs
-    return np.diff(logs * np.divide(np.expm1(powers), powers, out=np.ones(powers.shape), where=powers != 0))
+    return np.diff(logs * exprel(-exponents * logs))
