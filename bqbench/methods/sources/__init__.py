@@ -28,10 +28,6 @@ class SourcesMethod(Method):
     def takes_sources(self) -> bool:
         return True
 
-    def load(self) -> None:
-        Adaptive().load()
-        import_module("bqbench.methods.sources.coupled")
-
     def _run(self, measure: Measure, seeds: Seeds, allowance: Allowance) -> Run:
         raise NotImplementedError
 
@@ -43,6 +39,9 @@ class Multilevel(SourcesMethod):
     def check(self, measure: Measure) -> None:
         Adaptive().check(measure)
 
+    def load(self) -> None:
+        Adaptive().load()
+
     def _run(self, measure: Measure, seeds: Seeds, allowance: Allowance) -> Run:
         from bqbench.methods.sources.multilevel import MultilevelRun
 
@@ -53,6 +52,10 @@ class CoupledMethod(SourcesMethod):
     def check(self, measure: Measure) -> None:
         if measure.jacobian is None and measure.form != "gaussian":
             raise UnavailableError(f"{self.name} needs a finite box or a distribution on the whole space")
+
+    def load(self) -> None:
+        Adaptive().load()
+        import_module("bqbench.methods.sources.coupled")
 
 
 @METHODS.register("multi_source", "active_multi_source")
