@@ -38,7 +38,7 @@ def test_a_look_at_the_result_does_not_change_the_nodes():
     np.testing.assert_array_equal(nodes(looks=True), nodes(looks=False))
 
 
-@pytest.mark.parametrize("n", [28, 31, 40])
+@pytest.mark.parametrize("n", [23, 28, 31, 40])
 def test_a_fit_that_started_from_the_last_is_as_good_as_a_fresh_one(n):
     active = bq.integrate(
         lambda x: np.sin(5 * x[:, 0] + x[:, 1] ** 2), SQUARE, n=n, kernel="matern52", sampler="ivr"
