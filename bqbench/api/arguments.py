@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from bqbench.api.defaults import default_for_levels, default_inference, default_sampler
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Count, NonNegative, Positive, Seed
-from bqbench.core.text import brief
 from bqbench.designs.base import SAMPLERS
 from bqbench.engines.native import Native
 from bqbench.entries import (
@@ -29,8 +28,9 @@ from bqbench.evaluation.integrand import Integrand
 from bqbench.evaluation.problem import Domain, Problem
 from bqbench.gp.options import Inference, ModelOptions
 from bqbench.gp.process import Process
-from bqbench.measures.base import MEASURES, Measure
+from bqbench.measures.base import Measure
 from bqbench.measures.box import Box, as_pairs
+from bqbench.measures.reading import as_measure
 from bqbench.measures.unbounded import Unbounded
 from bqbench.methods.adaptive import Adaptive
 from bqbench.methods.base import Method
@@ -45,18 +45,7 @@ OnFailure = Literal["raise", "skip"]
 def read_measure(bounds: ArrayLike | None, measure: Any) -> Measure:
     if (bounds is None) == (measure is None):
         raise InputError("give either bounds, for ∫ f dx, or a measure, for ∫ f dP")
-    if bounds is not None:
-        return Box(bounds)
-    if isinstance(measure, Measure):
-        return measure
-    for kind in MEASURES.classes.values():
-        adopted = kind.adopt(measure)
-        if adopted:
-            return adopted
-    raise InputError(
-        "measure must be a bq.Uniform, a bq.Gaussian, a bq.Sphere, a scipy.stats distribution or a list of "
-        f"those distributions, got {brief(measure)}"
-    )
+    return as_measure(measure) if bounds is None else Box(bounds)
 
 
 def read_domain(bounds: ArrayLike | None, measure: Any) -> Domain:

@@ -4,19 +4,25 @@ Each measure is the image of a standard one, such as the unit cube or N(0, I). D
 those standard coordinates, which makes results equivariant under shifting and scaling of the domain.
 """
 
+import math
+from numbers import Integral, Real
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from annotated_types import Ge, Le
 from numpy.typing import ArrayLike
 
-from bqbench.core.arrays import Array, Mask
+from bqbench.core.arrays import Array, Mask, first_where
 from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.registry import Named, Registry
-from bqbench.core.text import brief
+from bqbench.core.text import brief, some_of
+from bqbench.core.values import node_name
 
 MAX_DIM = 1000
 Dimension = Annotated[int, Ge(1), Le(MAX_DIM)]
+Group = tuple[tuple[int, ...], tuple[int, ...]]  # some inputs' numbers, and the cube's axes that move them
+
+_MOST_LISTED = 20  # names in a message
 
 
 class Measure(Named):
@@ -28,6 +34,7 @@ class Measure(Named):
     extent: ClassVar[float]  # the standard domain's width, or that of its bulk
     widths: Array  # the length, along each axis, of one unit of the standard coordinates
     mass: float = 1.0  # the integral of 1
+    names: tuple[str, ...] | None = None  # of the inputs, if the user gave any
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -146,6 +153,85 @@ class Measure(Named):
 
     def check_noise(self) -> None:
         """Refuse noisy values if `weigh` would not leave their noise the same at every node."""
+
+    @property
+    def has_names(self) -> bool:
+        return self.names is not None
+
+    @property
+    def input_names(self) -> tuple[str, ...]:
+        """A name for each of f's columns."""
+        return self.names or tuple(f"x{number}" for number in range(1, self.dim + 1))
+
+    def input_number(self, given: Any) -> int:
+        """Return the number, from 0, of the input that has this name or number."""
+        names = self.input_names
+        if isinstance(given, str) and given in names:
+            return names.index(given)
+        if isinstance(given, Integral) and not isinstance(given, bool) and 0 <= int(given) < len(names):
+            return int(given)
+        listed = some_of(list(map(brief, names)), _MOST_LISTED)
+        raise InputError(
+            f"there is no input {brief(given)}; choose from {listed}, "
+            f"or give a number from 0 to {len(names) - 1}"
+        )
+
+    def levels(self, number: int) -> list[Any] | None:
+        """Return the values or labels with nearly all of an input's mass, or None if it is continuous."""
+        return None
+
+    def independent_groups(self) -> list[Group]:
+        """Return the groups of inputs that are independent of one another."""
+        if self.limits is None:
+            return [(tuple(range(self.dim)), tuple(range(self.cube_dim)))]
+        return [((axis,), (axis,)) for axis in range(self.dim)]
+
+    def sample(self, cube: Array) -> Array:
+        """Map uniform points (m, cube_dim) inside the unit cube to draws, as a model takes them."""
+        return self.place(self.from_cube(cube))
+
+    def inputs_at(self, cube: Array) -> Array:
+        """Return the draws of `sample` as f takes them."""
+        return self.sample(cube)
+
+    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
+        """Return draws as `sample` does, from the conditional measure given the value of one input."""
+        if not any(inputs == (number,) for inputs, _ in self.independent_groups()):
+            raise UnavailableError(
+                f"the other inputs' distribution given {self._input(number)} is not known {self.where}"
+            )
+        x = self.sample(cube).copy()
+        x[:, number] = self._within_support(number, value)
+        return x
+
+    def model_points(self, points: ArrayLike) -> Array:
+        """Check a user's points, which have f's columns, and return them as a model takes them."""
+        x = as_points(points, self.dim, "the points")
+        if not len(x):
+            raise InputError("the points are empty")
+        beyond = first_where(self.is_beyond(x).any(axis=1))
+        if beyond:
+            raise InputError(
+                f"the point {node_name(x[beyond])} lies outside the measure's support, "
+                "or so far out in a tail that its probability underflows"
+            )
+        return x
+
+    def usable_nodes(self, x: Array) -> Mask:
+        """Return a mask of the nodes that have coordinates. Only a uniform axis has any beyond its ends."""
+        return np.all(~self.is_beyond(x) | self.uniform_axes, axis=1)
+
+    def _within_support(self, number: int, value: Any) -> float:
+        """Return a value of one input as a number, and refuse one that the input cannot have."""
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(f"{self._input(number)} takes finite numbers, got {brief(value)}")
+        lower, upper = self.support[number]
+        if not lower <= value <= upper:
+            raise InputError(f"{self._input(number)} lies between {lower:g} and {upper:g}, got {value}")
+        return float(value)
+
+    def _input(self, number: int) -> str:
+        return f"the input {brief(self.input_names[number])}"
 
     def _lacks(self, method: str) -> UnavailableError:
         return UnavailableError(f"this is not offered {self.where}, which has no `{method}`")

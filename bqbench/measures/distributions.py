@@ -96,6 +96,12 @@ class Distributions(Gaussian):
         # The support's own ends are at infinity, as are points beyond them, which have no weight.
         return np.clip(standard, -_FARTHEST, _FARTHEST)
 
+    def _normal_score(self, number: int, value: float) -> float:
+        x = np.full((1, self.dim), value)
+        if self.is_beyond(x)[0, number]:
+            raise InputError(f"{self._input(number)} has a probability that underflows at {value}")
+        return self.standardise(x)[0, number]
+
 
 def _marginal(given: Any, axis: int) -> Univariate:
     """Convert a SciPy distribution to a `Univariate`. Refuse it unless it is continuous and on the line."""

@@ -1,5 +1,7 @@
 """The Gaussian measure."""
 
+from typing import Any
+
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.core.text import brief
-from bqbench.measures.base import MEASURES, Measure, as_numbers, check_dimension
+from bqbench.measures.base import MEASURES, Group, Measure, as_numbers, check_dimension
 
 
 @MEASURES.register("gaussian")
@@ -72,6 +74,23 @@ class Gaussian(Measure):
     def standardise(self, x: Array) -> Array:
         scaled = (x - self.mean) / self.widths
         return scaled if self._root is None else np.linalg.solve(self._root, scaled.T).T.astype(float)
+
+    def independent_groups(self) -> list[Group]:
+        count, labels = scipy.sparse.csgraph.connected_components(self.covariance != 0)
+        groups = [tuple(np.flatnonzero(labels == label).tolist()) for label in range(count)]
+        return [(group, group) for group in groups]  # the Cholesky factor mixes no two groups
+
+    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
+        value, standard = self._within_support(number, value), self.from_cube(cube)
+        direction = self.correlate(np.eye(self.dim))[:, number]  # a unit vector, along which the input moves
+        shifts = self._normal_score(number, value) - standard @ direction
+        x = self.place(standard + np.outer(shifts, direction))
+        x[:, number] = value
+        return x
+
+    def _normal_score(self, number: int, value: float) -> float:
+        """Return the normal quantile of the probability that an input is below a value."""
+        return (value - self.mean[number]) / self.widths[number]
 
     def from_cube(self, points: Array) -> Array:
         return scipy.special.ndtri(points)

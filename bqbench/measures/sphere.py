@@ -1,5 +1,7 @@
 """The uniform measure on the unit sphere in three dimensions."""
 
+from typing import Any
+
 import numpy as np
 
 from bqbench.core.arrays import Array, first_where
@@ -33,6 +35,16 @@ class Sphere(Measure):
     @property
     def where(self) -> str:
         return "on the sphere"
+
+    @property
+    def support(self) -> Array:
+        return np.tile([-1.0, 1.0], (3, 1))
+
+    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
+        height = self._within_support(number, value)
+        x = self.from_cube(np.column_stack([np.full(len(cube), (height + 1) / 2), cube[:, 1]]))
+        x[:, 2] = height
+        return np.roll(x, number + 1, axis=1)
 
     def describe_axes(self) -> list[str]:
         return ["on the unit sphere"] * 3

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.core.arrays import Array, first_where
+from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
-from bqbench.core.values import node_name
 from bqbench.drawing.posterior import Curve
-from bqbench.measures.base import Measure, as_points
+from bqbench.measures.base import Measure
 from bqbench.methods.base import Model
 
 NO_MODEL = "this result has no model of f"
@@ -33,16 +32,7 @@ class FittedModel:
         return if_it_pickles((self.measure, self.model), super().__reduce_ex__(protocol))
 
     def predict(self, points: ArrayLike) -> tuple[Array, Array]:
-        x = as_points(points, self.measure.dim, "the points")
-        if not len(x):
-            raise InputError("the points are empty")
-        beyond = first_where(self.measure.is_beyond(x).any(axis=1))
-        if beyond:
-            raise InputError(
-                f"the point {node_name(x[beyond])} lies outside the measure's support, "
-                "or so far out in a tail that its probability underflows"
-            )
-        return self.model.predict(x)
+        return self.model.predict(self.measure.model_points(points))
 
     def curve(self, nodes: Array, values: Array, also_at: Sequence[float] = ()) -> Curve:
         """Return the curve to draw on a line, over the domain or the bulk of an infinite one."""
