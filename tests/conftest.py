@@ -13,13 +13,18 @@ from hypothesis import settings
 from typer.testing import CliRunner
 
 from bqbench.cli import app
+from bqbench.core.usercode import Source
+from bqbench.methods.peers.library import LibraryPeer
 from bqbench.study.config.load import load_config
+from bqbench.study.fingerprint import _objects_in
 from bqbench.study.plan import Plan
 from bqbench.study.store.results import assemble, to_frame
 from bqbench.study.store.schema import RUNS
 from bqbench.study.store.shards import to_table
-from bqbench.study.workers.perform import perform_in_steps
+from bqbench.study.workers.dispatch import Dispatch
+from bqbench.study.workers.perform import open_and_perform, perform_in_steps
 from bqbench.study.workers.rows import joined
+from bqbench.study.workers.sharing import ALONE
 
 from helpers import kill_with_descendants
 
@@ -94,6 +99,25 @@ def in_process(monkeypatch):
         return ((task, rows) for task in tasks for rows in perform_in_steps(task))
 
     monkeypatch.setattr("bqbench.study.workers.dispatch.Dispatch.finished", finished)
+
+
+@pytest.fixture
+def few_workers(monkeypatch):
+    """Starts workers only for code from outside bqbench, which they must find, for a timeout or a cluster.
+
+    Any other task is sealed and opened as usual, but in this process.
+    """
+    in_workers = Dispatch.finished
+
+    def is_outside(part):
+        return isinstance(part, Source | LibraryPeer) or getattr(part, "is_users", False)
+
+    def finished(self, tasks, ledger, warn):
+        if self.timeout or self.scheduler or any(map(is_outside, _objects_in(tasks))):
+            return in_workers(self, tasks, ledger, warn)
+        return ((task, rows) for task in tasks for rows in open_and_perform(task.sealed(), ALONE))
+
+    monkeypatch.setattr(Dispatch, "finished", finished)
 
 
 @pytest.fixture(scope="session")

@@ -56,7 +56,7 @@ def single_spaced(text):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=name)
-def test_the_examples_run_and_print_what_is_shown(page, cli, capsys, monkeypatch):
+def test_the_examples_run_and_print_what_is_shown(page, cli, capsys, monkeypatch, few_workers):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     shutil.copytree(ROOT / "examples", "examples")
     namespace, printed = {"__name__": "__main__"}, ""

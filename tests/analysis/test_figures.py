@@ -115,7 +115,7 @@ def test_scores_alone_are_drawn_without_bands(repository):
         results.plot(bands=True)
 
 
-def test_the_figures_of_an_earlier_study_go_and_the_users_files_stay(cli, small):
+def test_the_figures_of_an_earlier_study_go_and_the_users_files_stay(cli, small, few_workers):
     shutil.copytree(small.path, "out")
     cli("plot out")
     drawn = set(Path("out/figures").iterdir())

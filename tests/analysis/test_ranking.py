@@ -200,7 +200,7 @@ def study(seed, shared):
 
 
 @pytest.mark.parametrize("seed", [0, 5])
-def test_a_shared_design_is_called_one_draw_and_designs_of_their_own_tie(cli, seed):
+def test_a_shared_design_is_called_one_draw_and_designs_of_their_own_tie(cli, seed, few_workers):
     shared = bq.run(study(seed, True), out="shared", jobs=1)
     assert shared.compare()["tied_with_best"].tolist() == [True, False]
     assert "holds for that one draw" in cli("compare shared").stdout

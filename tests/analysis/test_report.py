@@ -93,7 +93,7 @@ def test_in_a_browser_methods_can_be_hidden_and_labels_stay_text(page):
     assert seen["overflow"] <= 0
 
 
-def test_the_command_shows_its_progress_and_only_the_claims_that_are_tested(cli):
+def test_the_command_shows_its_progress_and_only_the_claims_that_are_tested(cli, few_workers):
     families = {"name": "fourier", "count": 5, "budgets": [25, 26]}
     bq.run(
         {"engine": "native", "kernels": "se", "samplers": "legendre", "families": families}, out="o", jobs=1

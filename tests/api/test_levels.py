@@ -196,7 +196,7 @@ def test_the_truths(family):
     )
 
 
-def test_in_a_study_the_budget_is_a_cost(cli):
+def test_in_a_study_the_budget_is_a_cost(cli, few_workers):
     family = {"name": "pendulum", "dim": 1, "costs": [1, 4], "count": 2, "budgets": [4, 60, 62]}
     results = bq.run({"methods": ["multilevel", "gauss_legendre"], "families": family}, out="costs", jobs=1)
     runs = results.runs.set_index(["kernel", "n", "integrand"])

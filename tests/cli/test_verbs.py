@@ -40,7 +40,7 @@ def test_run_then_scores_then_plot(cli, config):
     assert drawn >= {"fourier-by-sampler", "fourier-by-kernel", "integrands", "nodes"}
 
 
-def test_a_study_without_a_grid_names_no_engine_and_each_method_once(cli, config):
+def test_a_study_without_a_grid_names_no_engine_and_each_method_once(cli, config, few_workers):
     assert "12 runs on the native engine" in cli(f"run {config} --jobs 1").stderr
     Path("rules.yaml").write_text(
         "baselines: [gauss_legendre]\nfamilies: [{name: genz_gaussian, dim: 2, count: 1, budgets: [3, 4]}]"
@@ -82,7 +82,7 @@ def test_bad_input_exits_with_2_and_prints_no_result(cli, line):
     assert result.stderr.startswith("error: ")
 
 
-def test_labels_stay_text_everywhere(cli):
+def test_labels_stay_text_everywhere(cli, few_workers):
     labels = ["../x", "$a_{$", "[bold]", "<b>", "=1+1", "_größe 数"]
     study = {
         "name": "../out",
@@ -106,7 +106,7 @@ def test_labels_stay_text_everywhere(cli):
 
 
 @pytest.mark.parametrize("lists", [["methods"], ["baselines"], ["methods", "baselines"]], ids=str)
-def test_a_study_needs_no_grid(cli, lists):
+def test_a_study_needs_no_grid(cli, lists, few_workers):
     entries = dict(zip(lists, ["monte_carlo", "trapezoid"], strict=False))
     Path("s.yaml").write_text(
         yaml.safe_dump(entries | {"families": "fourier", "count": 5, "budgets": [10, 20, 40]})

@@ -68,7 +68,7 @@ def study(tiny):
 def test_the_rows_are_the_local_ones_without_the_file_and_though_a_worker_is_killed(
     cluster, study, spawn, wait_until, assert_same_rows
 ):
-    (address, add_worker), local = cluster, bq.run(study, out="local").runs
+    (address, add_worker), local = cluster, bq.run(study, out="local", jobs=1).runs
     run = spawn(f"bqbench run {study} --out remote --scheduler {address}")
     wait_until(Path("remote/manifest.json").exists)
     Path("mine.py").unlink()

@@ -66,9 +66,11 @@ def is_gone(process):
         return True
 
 
-def test_kill_9_at_random_moments_loses_only_what_is_in_flight(spawn, wait_until, assert_same_rows):
-    write_study(kernels=["se", "matern12", "matern32", "matern52"], budgets="1..16", pause=0.04)
-    undisturbed, rng = bq.run("s.yaml", out="whole").runs, random.Random(0)
+def test_kill_9_at_random_moments_loses_only_what_is_in_flight(spawn, wait_until, compute, assert_same_rows):
+    study = {"kernels": ["se", "matern12", "matern32", "matern52"], "budgets": "1..16"}
+    write_study(**study)
+    undisturbed, rng = compute("s.yaml"), random.Random(0)
+    write_study(**study, pause=0.04)
     for _ in range(3):
         before, run = part_files(), spawn("bqbench run s.yaml --out out --jobs 2")
         wait_until(lambda before=before: part_files() > before)
@@ -163,7 +165,7 @@ def test_fail_fast_leaves_partial_results(cli):
 
 
 @pytest.mark.parametrize(("largest_file", "name"), [(100, "manifest"), (11_000, "parts"), (25_000, "runs")])
-def test_a_full_disk_leaves_earlier_results_whole(spawn, assert_same_rows, largest_file, name):
+def test_a_full_disk_leaves_earlier_results_whole(spawn, assert_same_rows, largest_file, name, in_process):
     resource = pytest.importorskip("resource")
     write_study()
     write_study("more.yaml", count=150)
@@ -181,7 +183,7 @@ def test_a_full_disk_leaves_earlier_results_whole(spawn, assert_same_rows, large
 
 
 @posix_only
-def test_a_read_only_folder_is_refused(spawn):
+def test_a_read_only_folder_is_refused(spawn, in_process):
     def give_up_overriding_permissions():
         if os.geteuid() == 0:
             assert ctypes.CDLL(None).prctl(24, 1, 0, 0, 0) == 0  # PR_CAPBSET_DROP, CAP_DAC_OVERRIDE
@@ -197,7 +199,7 @@ def test_a_read_only_folder_is_refused(spawn):
     assert contents() == before
 
 
-def test_damaged_files_are_noticed_and_made_again(cli, assert_same_rows):
+def test_damaged_files_are_noticed_and_made_again(cli, assert_same_rows, in_process):
     write_study()
     whole = bq.run("s.yaml", out="out").runs
     for path in (min(part_files()), Path("out/runs.parquet")):
@@ -209,7 +211,7 @@ def test_damaged_files_are_noticed_and_made_again(cli, assert_same_rows):
     assert_same_rows(bq.load("out").runs, whole)
 
 
-def test_fresh_removes_only_what_bqbench_wrote(cli):
+def test_fresh_removes_only_what_bqbench_wrote(cli, in_process):
     write_study()
     bq.run("s.yaml", out="out")
     Path("out/figures").mkdir()

@@ -8,6 +8,8 @@ import pytest
 import bqbench as bq
 from bqbench.study.store.results import example_nodes, figures_of
 
+pytestmark = pytest.mark.usefixtures("few_workers")
+
 FOURIER = {"name": "fourier", "count": 6, "budgets": [4, 8]}
 KINK = {"name": "kink", "count": 2, "tolerances": [1e-2]}
 

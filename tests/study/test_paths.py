@@ -30,7 +30,7 @@ def home(tmp_path, monkeypatch):
 
 
 @posix_only
-def test_a_folder_that_looks_like_a_uri(cli, tiny, assert_same_rows):
+def test_a_folder_that_looks_like_a_uri(cli, tiny, assert_same_rows, few_workers):
     runs = bq.run(tiny, out="./run-05:09", jobs=1).runs
     for name in ("file:x", "50%20 #1?", "caf\udce9" if sys.platform == "linux" else "café"):
         shutil.copytree("run-05:09", name)

@@ -18,17 +18,17 @@ def done(config, folder):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_rows_are_the_same_however_the_work_was_split(tiny, engine, tmp_path, assert_same_rows):
-    whole = bq.run(tiny, out="whole", jobs=1, engine=engine)
+def test_rows_are_the_same_however_the_work_was_split(tiny, engine, compute, assert_same_rows):
+    whole = compute(tiny | {"engine": engine})
     less = tiny | {"families": {"name": "fourier", "count": 1, "budgets": [6]}}
-    first = bq.run(less, out="pieces", jobs=2, engine=engine).runs
+    first = bq.run(less, out="pieces", jobs=1, engine=engine).runs
     pieces = bq.run(tiny, out="pieces", jobs=2, engine=engine)
-    assert_same_rows(whole.runs, pieces.runs)
-    assert_same_rows(whole.runs, bq.load("pieces").runs)
+    assert_same_rows(whole, pieces.runs)
+    assert_same_rows(whole, bq.load("pieces").runs)
     assert pieces.runs.query("integrand == 0 and n == 6")["seconds"].tolist() == first["seconds"].tolist()
 
 
-def test_work_is_keyed_by_what_determines_its_numbers(tiny, tmp_path):
+def test_work_is_keyed_by_what_determines_its_numbers(tiny, tmp_path, few_workers):
     bq.run(tiny, out=tmp_path)
     family = tiny["families"][0]
     relabelled = {"name": "other", "samplers": ["ivr", {"name": "lhs", "label": "cube"}]}
@@ -41,7 +41,7 @@ def test_work_is_keyed_by_what_determines_its_numbers(tiny, tmp_path):
     assert done(tiny | {"engine": "emukit"}, tmp_path) == 0
 
 
-def test_failed_runs_are_tried_again(tiny, tmp_path):
+def test_failed_runs_are_tried_again(tiny, tmp_path, few_workers):
     plan, shards = Plan.of(load_config(tiny)), Shards(tmp_path)
     for task in plan.tasks({cell: shards.missing(cell) for cell in plan.cells}):
         shards.add(task.key, blank_rows(task, task.settings, "failed", "a passing fault"))
@@ -65,7 +65,7 @@ def test_an_unshared_design_differs_between_integrands(tiny, compute):
     }
 
 
-def test_the_manifest_tells_what_ran_but_not_where(tiny, tmp_path, repository):
+def test_the_manifest_tells_what_ran_but_not_where(tiny, tmp_path, repository, few_workers):
     text = (bq.run(tiny, out=tmp_path).path / "manifest.json").read_text()
     manifest = json.loads(text)
     assert {"format_version", "config", "engine", "versions", "platform", "blas", "commit", "dirty"} <= set(

@@ -107,7 +107,7 @@ def test_the_shares_by_hand(mixed):
     assert scores.loc[0, ["n", *RELIABILITY]].tolist() == pytest.approx([100, 100, 0.4, 0.6, 0.4, 0.2])
 
 
-def test_an_added_tolerance_is_all_that_is_computed(tmp_path, compute, assert_same_rows):
+def test_an_added_tolerance_is_all_that_is_computed(tmp_path, compute, assert_same_rows, few_workers):
     study = {"methods": "quad", "count": 3, "tolerances": [1e-2, 1e-5], "families": "jump"}
     bq.run(study, out=tmp_path, jobs=1)
     assert len(list(tmp_path.glob("parts/*"))) == 1
@@ -172,7 +172,7 @@ def test_an_unseen_spike_is_counted_apart(compute):
     assert score_table(runs).loc[0, ["share_false", "share_false_unseen"]].tolist() == [1 / 21] * 2
 
 
-def test_every_verb_reads_a_mixed_study(mixed, cli):
+def test_every_verb_reads_a_mixed_study(mixed, cli, few_workers):
     def output(verb):
         result = cli(f"{verb} {mixed.path}")
         assert result.exit_code == 0
