@@ -73,6 +73,14 @@ def joined_remarks(*remarks: str | None) -> str:
     return "; ".join(filter(None, remarks))
 
 
+def remarks_by_output(messages: list[str]) -> str:
+    """Join the messages of several outputs, giving each only once, after the outputs that have it."""
+    outputs: dict[str, list[str]] = {}
+    for index, message in enumerate(messages):
+        outputs.setdefault(message, []).append(str(index))
+    return "; ".join(f"output {', '.join(each)}: {message}" for message, each in outputs.items() if message)
+
+
 def printable(text: str) -> str:
     """Escape control characters, so that the text cannot drive a terminal."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

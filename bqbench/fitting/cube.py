@@ -8,6 +8,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.seeds import Seeds
 from bqbench.gp.belief import Belief
+from bqbench.gp.draws import Draws
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube.belief import belief_of
 from bqbench.methods.adaptive.cube.data import CubeData
@@ -43,6 +44,9 @@ class CubeFit:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         return self.partition.model().predict(points)
+
+    def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
+        return self.partition.model().draws(size, rng, anchors)
 
     def next_nodes(self, count: int) -> Array:
         """Return the nodes that a `Session` would ask for next."""

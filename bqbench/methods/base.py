@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+import numpy as np
+
 from bqbench.core.arrays import Array
 from bqbench.core.registry import Part, Registry
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief, Diagnostics
+from bqbench.gp.draws import Draws
 from bqbench.measures.base import Measure
 from bqbench.methods.stopping import Budget, Tolerance, Verdict
 
@@ -18,6 +21,22 @@ class Model(Protocol):
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of f at points (m, d) of the domain."""
+
+
+@runtime_checkable
+class Drawing(Protocol):
+    """A model that knows how its errors at different points go together. Others get `BandDraws`."""
+
+    def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
+        """Draw whole functions. `anchors` are some points like those at which they will be evaluated."""
+
+
+@runtime_checkable
+class Tabulating(Protocol):
+    """A model on a line that is too slow to be asked at a million points."""
+
+    def tabulated(self, lower: float, upper: float) -> Model:
+        """Return a quick model that predicts the same between two limits."""
 
 
 class Run(Protocol):

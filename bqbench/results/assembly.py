@@ -1,7 +1,6 @@
 """Building the result of an integral from the loop that has fed its run."""
 
 import math
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries
+from bqbench.core.text import joined_remarks, remarks_by_output
 from bqbench.evaluation.loop import Loop
 from bqbench.evaluation.problem import Problem
 from bqbench.gp.options import Inference, ModelOptions
@@ -83,12 +83,7 @@ def _of_outputs(loop: Loop, valued: Entries) -> Integral:
         _of_one_output(problem, outcome, model, valued, index)
         for index, (outcome, model) in enumerate(by_output(loop.driver))
     ]
-    by_message = defaultdict(list)
-    for index, column in enumerate(columns):
-        by_message[column.message].append(str(index))
-    remarks = [
-        f"output {', '.join(indices)}: {message}" for message, indices in by_message.items() if message
-    ]
+    remarks = [remarks_by_output([each.message for each in columns])]
     if valued.n == len(columns):
         remarks.append("f returned a square array, whose columns are taken as its outputs")
     has_own_models = isinstance(run, MultiOutputRun)
@@ -97,7 +92,7 @@ def _of_outputs(loop: Loop, valued: Entries) -> Integral:
         valued.nodes,
         valued.rows,
         converged=all(each.converged for each in columns) if isinstance(problem.budget, Tolerance) else None,
-        message="; ".join(remarks),
+        message=joined_remarks(*remarks),
         _correlation=_estimated_correlation(problem, columns, valued)
         if has_own_models
         else run.belief().correlation,

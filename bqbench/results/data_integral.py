@@ -133,12 +133,23 @@ class DataIntegral(Integral):
         mean, std = fitted.fit.cumulative(lower, x)
         return mean * fitted.density, std * fitted.density
 
-    def predict(self, points: ArrayLike) -> tuple[Array, Array]:
-        return super().predict(points if self.columns else fitted_of(self).numbers(points, "the points"))
-
     def plot(self) -> "Figure":
         """Draw the data, the fit and the area, in one dimension, as a Matplotlib figure."""
         return data_figure(self.columns or [self], in_pyplot=True)
+
+    def _numbers(self, given: Any, what: str) -> Any:
+        return fitted_of(self).numbers(given, what)
+
+    def _domain(self) -> Measure:
+        """Return the measure of the integral, which may be on other bounds than the model's."""
+        measure, limits = model_of(self).measure, model_of(self).measure.limits
+        if self.bounds is None or limits is None or np.array_equal(self.bounds, limits):
+            return measure
+        if ((self.bounds < limits[:, :1]) | (self.bounds > limits[:, 1:])).any():
+            raise InputError("these bounds reach beyond the fit's; give them to integrate_data, not to over")
+        part = Box(self.bounds)
+        part.mass *= fitted_of(self).density
+        return part
 
 
 def joined_columns(columns: Sequence[DataIntegral], correlation: Array | None = None) -> DataIntegral:

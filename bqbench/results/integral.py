@@ -13,7 +13,10 @@ from bqbench.core.errors import InputError
 from bqbench.core.text import joined_remarks
 from bqbench.drawing.posterior import Area, area_figure, posterior_figure
 from bqbench.gp.belief import Belief, StudentBelief
+from bqbench.measures.base import Measure
 from bqbench.methods.driver import Outcome
+from bqbench.results.answers.emulator import Emulator
+from bqbench.results.answers.questions import Questions
 from bqbench.results.fitted_model import NO_MODEL, FittedModel
 
 if TYPE_CHECKING:
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Integral:
+class Integral(Questions):
     """The posterior over an integral, and the evaluations that it rests on.
 
     If f has several outputs, each number is an array with an entry for each output.
@@ -105,11 +108,21 @@ class Integral:
         """
         if self.columns:
             return stacked([each.predict(points) for each in self.columns])
-        return model_of(self).predict(points)
+        return model_of(self).predict(self._numbers(points, "the points"))
 
     def plot(self) -> "Figure":
         """Draw the nodes and the posterior over f, in one dimension, as a Matplotlib figure."""
         return figure_of(self, in_pyplot=True)
+
+    def _emulator(self) -> Emulator:
+        model, domain = model_of(self), self._domain()
+        has_average = 0 < domain.mass < math.inf and not domain.has_infinite_limits
+        lower, upper = self.interval()
+        doubt = abs(upper - lower) / 2 / domain.mass if has_average else 0.0
+        return Emulator.of_evaluations(model, domain, self.nodes, self.values, doubt, self.message)
+
+    def _domain(self) -> Measure:
+        return model_of(self).measure
 
     def _student(self) -> Belief:
         unit, dof = self.std if 0 < self.std < math.inf else 1.0, np.array([self.dof or np.inf])

@@ -66,3 +66,5 @@ PASSING_ERROR, TURNING_ERROR = 0.05, 0.25  # in display steps; rounding cancels 
 # The reported noise
 EXACT_BELOW = 100  # times the rounding of floats; less noise is only that of the arithmetic
 NOISY_BELOW = 0.1  # the probability of exact values below which they are called noisy, which must be clear
+
+TABLE_ROWS = 2**12  # evenly spaced, and as many spaced like the nodes, interpolate a curve to about 1e-7

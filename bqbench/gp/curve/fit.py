@@ -38,13 +38,28 @@ class MixedBelief(Belief):
         return np.array([brentq(excess, lower, upper, xtol=1e-6 * self.scales.min())])
 
 
+@dataclass(frozen=True)
+class TabulatedCurve:
+    """A curve's mean and standard deviation on a fine grid, between whose points they are interpolated."""
+
+    grid: Array
+    mean: Array
+    std: Array
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        x = points[:, 0]
+        # A straight line between two rows is off by about an eighth of their second difference.
+        bends = np.abs(np.gradient(np.gradient(self.mean, self.grid))) * np.gradient(self.grid) / 8
+        return np.interp(x, self.grid, self.mean), np.interp(x, self.grid, np.hypot(self.std, bends))
+
+
 class CurveFit:
     """The model of values y at two or more nodes x, with their standard `errors` if those are known."""
 
     def __init__(self, x: Array, y: Array, errors: Array | None = None, is_noisy: bool | None = None) -> None:
         order = np.lexsort([y, x])  # so that the order given has no say in the rounding
         x, y = x[order], y[order]
-        self._origin, self._width = x[0], x[-1] - x[0]
+        self._nodes, self._origin, self._width = x, x[0], x[-1] - x[0]
         lowest, highest = y.min(), y.max()
         self._level, self._unit = lowest / 2 + highest / 2, highest - lowest or abs(highest) or 1.0
         if errors is not None:
@@ -107,6 +122,13 @@ class CurveFit:
         moments = [each.f(grid) for each in self._posteriors]
         mean, std = (each[place] * self._unit for each in self._averaged(moments))
         return mean + self._level, std
+
+    def tabulated(self, lower: float, upper: float) -> "TabulatedCurve":
+        """Return `predict` between two limits as a table, which is far quicker at a million points."""
+        count = len(self._nodes)
+        between = np.interp(np.linspace(0, count - 1, const.TABLE_ROWS), np.arange(count), self._nodes)
+        grid = np.union1d(between, np.linspace(lower, upper, const.TABLE_ROWS))
+        return TabulatedCurve(grid, *self.predict(grid[:, None]))
 
     def _standard(self, x: Array) -> Array:
         return (x - self._origin) / self._width

@@ -95,6 +95,7 @@ UNSEEN_ERROR_DOF = 1.0  # an error that the residuals do not show is a single gu
 # The band of a prediction. Hyperparameters that were fitted to the nodes make f seem easier than it is.
 BAND_FACTOR = 1.3  # widens the deviation that the residuals show, however many nodes there are
 BAND_NODES = 30  # with so few, the fit is so uncertain that the band is twice as wide again
+LIKE_RANKS = 0.7  # in log-odds, over which residuals are pooled: the few most extreme, or half of the rest
 
 # Averaging exp(m), where m is the posterior mean of log f
 AVERAGING_POINTS_PER_NODE = 16  # so that the average resolves what the nodes do

@@ -88,6 +88,15 @@ def coordinates_of(measure: Measure, x: Array) -> Array:
     return standard
 
 
+def coordinates_of_standard(measure: Measure, standard: Array) -> Array:
+    """Return the coordinates of standard points, of which any at an end of the support are moved inside."""
+    x = np.where(measure.uniform_axes, measure.to_cube(standard), standard)
+    is_far = (np.abs(x) > constants.GAUSSIAN_REACH).any(axis=1)
+    if is_far.any():
+        x[is_far] = coordinates_of(measure, off_the_ends(measure, measure.place(standard[is_far])))
+    return x
+
+
 def off_the_ends(measure: Measure, x: Array) -> Array:
     """Move points just inside the ends of a distribution's support, whose own coordinates are infinite."""
     is_far = (np.abs(measure.standardise(x)) > constants.GAUSSIAN_REACH) & ~measure.uniform_axes

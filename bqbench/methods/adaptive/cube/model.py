@@ -1,14 +1,17 @@
 """The model of f in one box, and the boxes' models pieced together."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from bqbench.core.arrays import Array
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants, estimates
 from bqbench.methods.adaptive.cube.data import CubeData, coordinates_of, off_the_ends
+from bqbench.methods.adaptive.cube.draws import CubeDraws
 from bqbench.methods.adaptive.cube.estimates import JackknifeEstimate, StudentT
 from bqbench.methods.adaptive.cube.gaps import Gaps
 from bqbench.methods.adaptive.cube.posterior import BoxPosterior
@@ -149,18 +152,26 @@ class BoxModel:
             return float(np.abs(self.residuals).max())
         return float(np.abs(self.mean_at(self.posterior.nodes) * self.posterior.residuals).max())
 
+    def widening(self, modelled: Array) -> Array:
+        """Return the factor by which the band is wider than the process's own, where that has these means."""
+        assert self.posterior is not None
+        for_fitting = constants.BAND_FACTOR * (1 + constants.BAND_NODES / self.data.n)
+        return for_fitting * np.interp(modelled.real, *self.posterior.misfit_by_value)
+
+    def in_units(self, modelled: Array) -> Array:
+        """Convert values of the process to those of f."""
+        with np.errstate(over="ignore"):
+            return self.unit * (np.exp(modelled) if self.is_logarithmic else modelled)
+
     def mean_at(self, x: Array) -> Array:
         if self.posterior is None:
             return np.full(len(x), self.average.mean)
-        mean = self.posterior.mean_at(x)
-        with np.errstate(over="ignore"):
-            return self.unit * (np.exp(mean) if self.is_logarithmic else mean)
+        return self.in_units(self.posterior.mean_at(x))
 
     def deviation_at(self, x: Array) -> Array:
         if self.posterior is None:
             return np.full(len(x), self.largest_residual)
-        widening = constants.BAND_FACTOR * (1 + constants.BAND_NODES / self.data.n)
-        deviation = widening * self.posterior.misfit * np.sqrt(self.posterior.variance_at(x))
+        deviation = self.widening(self.posterior.mean_at(x)) * np.sqrt(self.posterior.variance_at(x))
         if not self.is_logarithmic:
             return abs(self.unit) * deviation
         with np.errstate(over="ignore"):  # reach as far up as the logarithm's band, within the values' range
@@ -178,20 +189,33 @@ class CubeModel:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of f at points (m, d) of the domain."""
-        standard = self.measure.standardise(points)
+        weights = self.weights(self.measure.standardise(points))
         x = coordinates_of(self.measure, off_the_ends(self.measure, points))
-        kind = np.result_type(*{type(model.average.mean) for model in self.models})
-        mean, deviation = np.full(len(points), np.nan, dtype=kind), np.full(len(points), np.nan)
-        for model in self.models:
-            inside = ((model.measure.lower <= x) & (x <= model.measure.upper)).all(axis=1)
-            if inside.any():
-                mean[inside] = model.mean_at(x[inside])
-                deviation[inside] = model.deviation_at(x[inside])
+        mean, deviation = self.mean_at(x), self._by_box(BoxModel.deviation_at, x, float)
         if self.gaps:
             remote = self.gaps.hold_coordinates(x)
             deviation[remote] = np.hypot(deviation[remote], self.gaps.error_of(mean[remote]))
-        weight = self.measure.weigh(np.ones((1, len(points))), standard[None])[0]
-        return mean / weight, deviation / weight
+        return mean / weights, deviation / weights
+
+    def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> CubeDraws:
+        return CubeDraws(self, size, rng, anchors)
+
+    def weights(self, standard: Array) -> Array:
+        """Return the factors by which the modelled integrand exceeds f at some standard points."""
+        return self.measure.weigh(np.ones((1, len(standard))), standard[None])[0]
+
+    def mean_at(self, x: Array) -> Array:
+        """Return the mean of the modelled integrand at some coordinates."""
+        kind = np.result_type(*{type(model.average.mean) for model in self.models})
+        return self._by_box(BoxModel.mean_at, x, kind)
+
+    def _by_box(self, quantity: Callable[[BoxModel, Array], Array], x: Array, kind: DTypeLike) -> Array:
+        found = np.full(len(x), np.nan, dtype=kind)
+        for model in self.models:
+            inside = model.measure.holds(x)
+            if inside.any():
+                found[inside] = quantity(model, x[inside])
+        return found
 
 
 def are_equal(values: Array) -> bool:

@@ -5,8 +5,10 @@ only real values and rounds otherwise, which changes the nodes of a few runs in 
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import scipy
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.methods.adaptive.cube import constants
@@ -48,6 +50,20 @@ class BoxPosterior:
             found = sum(np.sum(np.abs(each.residuals) ** 2) for each in self.planes)
             squares.append(found / sum(each.variance for each in self.planes))
         return float(np.sqrt(max(squares) / self.scale))
+
+    @cached_property
+    def misfit_by_value(self) -> tuple[Array, Array]:
+        """The nodes' values in order, and the misfit among those of like rank, if that is above the usual.
+
+        A process expects the same errors everywhere, but f is often harder to predict where it is extreme.
+        """
+        values, n = self.mean_at(self.nodes).real, len(self.nodes)
+        order = np.argsort(values)
+        squares = (np.abs(self.residuals) ** 2 * self.precisions)[order]
+        odds = scipy.special.logit((np.arange(n) + 0.5) / n)
+        weights = np.exp(-0.5 * ((odds[:, None] - odds) / constants.LIKE_RANKS) ** 2)
+        excess = weights @ squares / weights.sum(axis=1) / squares.mean()
+        return values[order], self.misfit * np.sqrt(np.maximum(excess, 1))
 
     @property
     def rounding_error(self) -> float:

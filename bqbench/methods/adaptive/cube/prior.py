@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Mask
 from bqbench.gp.likelihood import increased_nugget
 from bqbench.kernels.stationary import Stationary
 from bqbench.measures.base import Measure
@@ -41,6 +41,10 @@ class BoxMeasure:
 
     def from_cube(self, points: Array) -> Array:
         return coordinates_of_points(self.whole, points)
+
+    def holds(self, x: Array) -> Mask:
+        """Return a mask of the coordinates (m, d) that lie in the box."""
+        return np.all((self.lower <= x) & (x <= self.upper), axis=1)
 
     def embeddings(self, kernel: Stationary, nodes: Array, lengthscales: Array) -> tuple[Array, Array]:
         """Return, for each axis, the kernel's mean at the nodes (n, d) and its double integral (d,)."""

@@ -1,0 +1,106 @@
+"""The mean of f given one input's value, and under another distribution of the inputs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bqbench.core.arrays import Array
+from bqbench.core.errors import InputError
+from bqbench.core.text import brief
+from bqbench.measures.base import Measure
+from bqbench.results.answers import constants
+from bqbench.results.answers.answer import Answer, half_width, scaled, widened
+from bqbench.results.answers.emulator import Emulator, Function, sobol
+
+_COST = 2  # predictions, as converting a point between two measures takes about as long as one
+
+
+def conditional_mean(emulator: Emulator, number: int, values: Array) -> Answer:
+    """Return the mean of f given each of some values of one input (Chen, Naslidnyk, Gretton and Briol)."""
+    measure, listed = emulator.measure, values.ravel().tolist()
+
+    alone = [list(axes) for inputs, axes in measure.independent_groups() if inputs == (number,)]
+
+    def conditional(cube: Array, value: Any) -> Array:
+        if not alone:
+            return emulator.standardise(measure.sample_given(cube, number, value))
+        # The other inputs are as they were, so one point will do, and a distribution's quantiles are slow.
+        points, one = emulator.sample(cube).copy(), measure.sample_given(cube[:1], number, value)
+        points[:, alone[0]] = emulator.standardise(one)[0, alone[0]]
+        return points
+
+    def means(f: Function, cube: Array) -> Array:
+        return np.stack([f(conditional(cube, each)).mean(axis=-1) for each in listed], axis=-1)
+
+    cube = emulator.anchor_cube()
+    conditionals = [conditional(cube, each) for each in listed]
+    turns = np.arange(len(cube)) * len(listed) // len(cube)
+    anchors = np.array([conditionals[turn][row] for row, turn in enumerate(turns)])
+    answer = _at_least_as_wide(
+        emulator.apply(means, measure.cube_dim, _COST * len(listed), anchors), emulator
+    )
+    remark = next(filter(None, map(emulator.remark_on_reach, conditionals)), "")
+    return scaled(_remarked(emulator, answer, remark), emulator.unit, values.shape)
+
+
+def mean_under(emulator: Emulator, other: Measure) -> Answer:
+    """Return the mean of f under another measure. Outside the model's support, f may be anything."""
+    own = emulator.model.measure
+    inputs_at, dim = _replacing(emulator, other)
+    lower, upper = own.support.T
+
+    def points(cube: Array) -> Array:
+        return emulator.standardise(own.model_points(inputs_at(cube).clip(lower, upper)))
+
+    def mean(f: Function, cube: Array) -> Array:
+        return f(points(cube)).mean(axis=-1)
+
+    anchors = points(emulator.anchor_cube(dim))
+    answer = _at_least_as_wide(emulator.apply(mean, dim, _COST, anchors), emulator)
+    x = inputs_at(sobol(dim, emulator.rows(_COST), 0))
+    excess = np.abs(x - x.clip(lower, upper)) / own.widths
+    # There, f is taken to differ by its whole range, and by as much again for each width of the support.
+    variation = np.ptp(emulator.values / emulator.unit) or 1.0
+    unseen = variation * np.mean(excess.any(axis=1) + excess.max(axis=1))
+    remark = emulator.remark_on_reach(anchors)
+    if unseen > half_width(answer):
+        name = brief(own.input_names[np.count_nonzero(excess, axis=0).argmax()])
+        remark = (
+            f"{100 * excess.any(axis=1).mean():.2g}% of this measure lies beyond the nodes, outside the "
+            f"range that the input {name} had, and nothing is known of f there"
+        )
+    return scaled(_remarked(emulator, widened(answer, unseen, unseen), remark), emulator.unit, ())
+
+
+def _replacing(emulator: Emulator, other: Measure) -> tuple[Callable[[Array], Array], int]:
+    """Return the map from a cube to f's inputs with `other` in place of some or all, and the cube's size."""
+    own, count = emulator.domain, len(other.input_names)
+    numbers = list(map(own.input_number, other.input_names)) if other.has_names else list(range(count))
+    if count == len(own.input_names):
+        return (lambda cube: other.inputs_at(cube)[:, np.argsort(numbers)]), other.cube_dim
+    if not other.has_names:
+        raise InputError(f"the measure has {count} inputs, and f has {len(own.input_names)}")
+    for inputs, _ in emulator.measure.independent_groups():
+        left = [brief(own.input_names[number]) for number in inputs if number not in numbers]
+        if 0 < len(left) < len(inputs):
+            raise InputError(
+                f"the measure must also name {', '.join(left)}, on which one of its inputs depends"
+            )
+
+    def inputs_at(cube: Array) -> Array:
+        x = own.inputs_at(cube[:, other.cube_dim :])
+        x[:, numbers] = other.inputs_at(cube[:, : other.cube_dim])
+        return x
+
+    return inputs_at, other.cube_dim + own.cube_dim
+
+
+def _at_least_as_wide(answer: Answer, emulator: Emulator) -> Answer:
+    """Widen a mean's interval to that of the result's own, which also counts what no node has seen."""
+    lacking = np.sqrt(np.fmax((emulator.doubt / emulator.unit) ** 2 - half_width(answer) ** 2, 0))
+    return widened(answer, lacking, lacking)
+
+
+def _remarked(emulator: Emulator, answer: Answer, *remarks: str) -> Answer:
+    return emulator.remarked(answer, half_width(answer) > constants.WIDE * emulator.spread, *remarks)
