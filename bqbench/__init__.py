@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from bqbench.kernels.base import Kernel
     from bqbench.measures.box import Uniform
     from bqbench.measures.gaussian import Gaussian
+    from bqbench.measures.reading import Copula
     from bqbench.measures.sphere import Sphere
+    from bqbench.measures.transformed import Transformed
     from bqbench.methods.acquisitions import Acquisition
     from bqbench.methods.function import FunctionMethod as Method
     from bqbench.results.evidence import Evidence
@@ -31,13 +33,14 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Acquisition", "Design", "Evidence", "Family", "Gaussian", "InputError", "Integral", "Kernel", "Method",
-    "Results", "Session", "Sphere", "UnavailableError", "Uniform", "evidence", "integrand", "integrate",
-    "integrate_data", "integrate_levels", "load", "quad", "run",
+    "Acquisition", "Copula", "Design", "Evidence", "Family", "Gaussian", "InputError", "Integral", "Kernel",
+    "Method", "Results", "Session", "Sphere", "Transformed", "UnavailableError", "Uniform", "evidence",
+    "integrand", "integrate", "integrate_data", "integrate_levels", "load", "quad", "run",
 ]  # fmt: skip
 
 _HOMES = {
     "Acquisition": "methods.acquisitions",
+    "Copula": "measures.reading",
     "Design": "designs.base",
     "Evidence": "results.evidence",
     "Family": "families.base",
@@ -49,6 +52,7 @@ _HOMES = {
     "Results": "study.store.results",
     "Session": "api.session",
     "Sphere": "measures.sphere",
+    "Transformed": "measures.transformed",
     "UnavailableError": "core.errors",
     "Uniform": "measures.box",
     "evidence": "api.evidence",

@@ -30,7 +30,9 @@ from bqbench.gp.options import Inference, ModelOptions
 from bqbench.gp.process import Process
 from bqbench.measures.base import Measure
 from bqbench.measures.box import Box, as_pairs
+from bqbench.measures.mixed import NO_PROCESS
 from bqbench.measures.reading import as_measure
+from bqbench.measures.transformed import Transformed
 from bqbench.measures.unbounded import Unbounded
 from bqbench.methods.adaptive import Adaptive
 from bqbench.methods.base import Method
@@ -90,9 +92,12 @@ class Spending:
         self, domain: Domain, method: Method, seed: int = 0, in_logs: bool = False, outputs: int | None = 1
     ) -> Problem:
         """Return the problem with this budget, once the method has accepted its domain and its size."""
-        method.check(domain.measure)
-        most = self.n or self.max_n or method.default_max_n(domain.measure)
-        method.check_size(domain.measure, most)
+        latent = domain.measure.latent
+        if isinstance(domain.measure, Transformed) and getattr(method, "points", None) not in (None, ()):
+            raise InputError("points: a transformed measure has no line to mark them on")
+        method.check(latent)
+        most = self.n or self.max_n or method.default_max_n(latent)
+        method.check_size(latent, most)
         budget = Counts((most,)) if self.n else Tolerance(self.abs_tol, self.rel_tol, most)
         return Problem(domain, method, budget, seed, in_logs, outputs)
 
@@ -133,9 +138,12 @@ def read_problem(
         selector = next(iter(for_a_process))
         for key in for_a_method:
             faults.add((key,), f"does not go with `{selector}`, which selects one Gaussian process instead")
+        if domain.measure.latent.discrete_axes:
+            faults.add((selector,), NO_PROCESS)
+            faults.raise_any()
         with faults.at():
-            options = read_model(kernel, domain.measure.dim, log_values, has_gradient, **inference)
-            chosen = _composed(domain.measure, *options, sampler, is_fixed=n is not None)
+            options = read_model(kernel, domain.measure.latent.dim, log_values, has_gradient, **inference)
+            chosen = _composed(domain.measure.latent, *options, sampler, is_fixed=n is not None)
     else:
         with faults.at("method"):
             chosen = read_method(method or Adaptive(), points)
@@ -179,11 +187,11 @@ def read_levels_problem(
     faults.raise_any()
     allowance = Allowance(budget, costs)
     with faults.at("method"):
-        entry = default_for_levels(domain.measure, allowance) if method is None else method
+        entry = default_for_levels(domain.measure.latent, allowance) if method is None else method
         chosen = build_method(entry)
         if not chosen.takes_sources:
             raise InputError(f"{chosen.name} takes one function; use multilevel or multi_source")
-        chosen.check(domain.measure)
+        chosen.check(domain.measure.latent)
     faults.raise_any()
     allowance.require_one_of_each()
     return Problem(domain, chosen, allowance, seed)

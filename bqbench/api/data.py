@@ -43,6 +43,7 @@ def integrate_data(
 
     Args:
         x: The nodes, with shape (n, d) or, on a line, (n,). On a line they may be dates, times or durations.
+            If the measure's inputs have names, a DataFrame's columns are matched to them.
         y: The values of f there, with shape (n,), or (n, m) for m columns. Masked values are left out.
         bounds: A pair (lower, upper) for each dimension, for ∫ f dx. The default is the range of the nodes.
         measure: Or a distribution, as for `integrate`, for the mean of f under it.
@@ -66,6 +67,9 @@ def integrate_data(
     Raises:
         InputError: If an argument is wrong, or a value is not finite.
     """
+    if measure is not None and score is None:
+        measure = read_measure(bounds, measure)
+        x = measure.as_columns(x)
     data = read_measurements(x, y, y_error, time_unit)
     options = {"nugget": nugget, "fit": fit, "noise": noise, "solver": solver}
     extras = given(gradient=gradient, score=score, coupled=coupled or None)

@@ -18,7 +18,7 @@ def default_for_levels(measure: Measure, allowance: Allowance) -> str:
         allowance.total <= MOST_FINEST_VALUES * allowance.costs[-1] and len(allowance.costs) <= MOST_LEVELS
     )
     suits_one_model = measure.dim in (2, 3) and is_small and not measure.has_infinite_limits
-    return "multi_source" if suits_one_model else "multilevel"
+    return "multi_source" if suits_one_model and not measure.discrete_axes else "multilevel"
 
 
 def default_inference(measure: Measure) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from bqbench.core.registry import Count, Positive, Seed
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries
 from bqbench.core.text import brief
-from bqbench.core.values import node_name, shaped_values
+from bqbench.core.values import shaped_values
 from bqbench.entries import Entry, build_method, construct, convert, given, read_fields
 from bqbench.evaluation.problem import Domain, Problem
 from bqbench.measures.base import Measure, as_points
@@ -132,11 +132,11 @@ def _method(entry: Entry | None, options: dict[str, Any]) -> Method:
 
 
 def _inside(points: ArrayLike, measure: Measure) -> Array:
-    x = as_points(points, measure.dim, "the points")
+    x = as_points(measure.as_columns(points), measure.dim, "the points")
     returned = measure.place(measure.standardise(x))
     outside = first_where(~np.isclose(returned, x, rtol=1e-6, atol=1e-6 * measure.widths).all(axis=1))
     if outside:
-        raise InputError(f"the prior has no mass at {node_name(x[outside])}")
+        raise InputError(f"the prior has no mass at {measure.name_point(x[outside])}")
     return x
 
 
@@ -146,5 +146,5 @@ def _evaluations(pair: Any, problem: Problem) -> Entries:
     nodes = _inside(pair[0], problem.measure)
     entries = Entries.at(Sites(nodes[None]), shaped_values(pair[1], nodes)[:, None])
     problem.for_method(entries)  # refuses a value that the method cannot use
-    problem.method.check_size(problem.measure, len(nodes))
+    problem.method.check_size(problem.measure.latent, len(nodes))
     return entries

@@ -53,7 +53,8 @@ def integrate(
         f: Maps points of shape (n, d) to values of shape (n,), or (n, m) if it has m outputs.
         bounds: A pair of limits for each dimension, for ∫ f dx. They may be infinite, reversed or equal.
         measure: Or a distribution, for the mean of f under it: a `Uniform`, a `Gaussian`, a `Sphere`, a
-            continuous distribution of scipy.stats, or a list of those with one for each dimension.
+            `Copula`, a `Transformed` or a distribution of scipy.stats. Or f's columns as a list, or as a dict
+            by name, of distributions, blocks, constants, lists of labels and dicts of probabilities.
         n: The number of evaluations to spend.
         abs_tol: Or stop once the error is within max(abs_tol, rel_tol · |mean|).
         rel_tol: See `abs_tol`.

@@ -15,7 +15,7 @@ from bqbench.core.registry import Count
 from bqbench.core.sites import Node, Sites
 from bqbench.core.store import Entries, Key, Row, keys_of
 from bqbench.core.text import brief
-from bqbench.core.values import node_name, shaped_gradients, shaped_values
+from bqbench.core.values import shaped_gradients, shaped_values
 from bqbench.entries import Entry, MethodEntry, convert, given
 from bqbench.evaluation.loop import Loop
 from bqbench.measures.base import as_points
@@ -110,7 +110,7 @@ class Session:
         """Give values of f, in any order. Without levels, the nodes need not have been asked for.
 
         Args:
-            x: The nodes, with shape (k, d) or, on a line, (k,).
+            x: The nodes, with shape (k, d) or, on a line, (k,). A DataFrame is matched to named inputs.
             y: Their values, with shape (k,), or (k, m) if f has m outputs. One that is None, masked or
                 not finite makes its node a failed evaluation. For an evidence, though, −∞ is a value.
             gradient: With `gradient=True`, the gradient at each node, with shape (k, d).
@@ -119,9 +119,10 @@ class Session:
         Raises:
             InputError: If a node is outside the domain, or has another value already. Nothing is then kept.
         """
-        nodes = as_points(x, self._problem.measure.dim, "the nodes x")
+        measure = self._problem.measure
+        nodes = as_points(measure.as_columns(x), measure.dim, "the nodes x")
         sites = Sites(nodes[None], np.full((1, len(nodes), 1), self._source(level)))
-        self._problem.measure.standardise(nodes)  # refuses a node outside the domain
+        self._refuse_outside(sites)
         new = self._new_rows(self._entries(sites, y, gradient))
         if self._problem.costs:
             self._refuse_unasked(list(new))
@@ -189,6 +190,11 @@ class Session:
             self.close()
         return lacking
 
+    def _refuse_outside(self, sites: Sites) -> None:
+        """Refuse a node outside the domain. One that is pending or known needs no check."""
+        is_new = [key not in self._pending and key not in self._store.positions for key in keys_of(sites)]
+        self._problem.measure.standardise(sites.x[0][np.array(is_new, dtype=bool)])
+
     def _source(self, level: Any) -> int:
         count = len(self._problem.costs)
         if not count and level is not None:
@@ -232,7 +238,7 @@ class Session:
             earlier, is_known = new.get(key) or store.row(key), key in store.positions
             if earlier is not None and not failed and row != earlier:
                 before, now = (each[0] if len(each) == 1 else each for each in (earlier, row))
-                raise InputError(f"at {_name(key[1])}, f was told as {before} and now as {now}")
+                raise InputError(f"at {self._name(key[1])}, f was told as {before} and now as {now}")
             if earlier is None and not (failed and is_known):
                 new[key] = None if failed else row
         return new
@@ -244,7 +250,7 @@ class Session:
         for source, node in others:
             if (source, node) not in needed:
                 raise InputError(
-                    f"level {source} was not asked for at {_name(node)}; a session with levels can use "
+                    f"level {source} was not asked for at {self._name(node)}; a session with levels can use "
                     "only the very nodes that it asks for"
                 )
 
@@ -267,6 +273,9 @@ class Session:
         reach = np.maximum(ROUNDING * (widths + np.abs(node)), np.minimum(half_unit, COARSEST * widths))
         distances = (np.abs(self.pending - node) / reach).max(axis=1)
         return list(self._pending)[distances.argmin()] if (distances <= 1).any() else None
+
+    def _name(self, node: Node) -> str:
+        return self._problem.measure.name_point(np.array(node))
 
     def _nodes(self, keys: list[Key]) -> Array:
         return np.array([node for _, node in keys], dtype=float).reshape(len(keys), self._problem.measure.dim)
@@ -296,7 +305,3 @@ def _is_missing(item: Any) -> bool:
 def _unmasked(item: Any) -> Any:
     """Put NaN for what is masked, since NumPy drops the masks of a list's items."""
     return np.where(item.mask, np.nan, item) if np.ma.isMaskedArray(item) else item
-
-
-def _name(node: Node) -> str:
-    return node_name(np.array(node))

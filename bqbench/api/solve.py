@@ -39,7 +39,8 @@ def solve(
             if first is not None and store.lacking(first).n:
                 evaluator(store.lacking(first))
             skips = integrand.skips_failures
-            is_in_order = not (len(store) or store.is_durable or skips or integrand.workers)
+            may_repeat = problem.measure.repeats_nodes
+            is_in_order = not (len(store) or store.is_durable or skips or integrand.workers or may_repeat)
             loop = Loop(problem, store, not problem.method.has_a_design, skips, is_in_order)
             loop.finish(evaluator)
             return integral_of(loop)

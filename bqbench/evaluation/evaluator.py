@@ -156,6 +156,8 @@ class Evaluator:
         except Exception as error:
             if not (self._is_lenient and _is_undefined(error)):
                 self._advise_on(error)
+                if isinstance(error, InputError) and node_name(node) in str(error) and len(error.args) == 1:
+                    error.args = (self._named(str(error), node),)
                 raise
             value, self._causes[node.tobytes()] = math.nan, error
         if isinstance(value, Failure):
@@ -174,10 +176,14 @@ class Evaluator:
     def _add_failure(self, site: Sites, cause: str) -> None:
         entry = Entries.at(site, None)
         self._store.add(entry)
-        node = node_name(entry.nodes[0])
+        node, cause = self._problem.measure.name_point(entry.nodes[0]), self._named(cause, entry.nodes[0])
         level = f" of level {entry.sources[0]}" if self._problem.costs else ""
         place = "" if node in cause else f" at the node {node}"
         self._integrand.report_failure(printable(f"skipping a failed evaluation{level}{place}: {cause}"))
+
+    def _named(self, message: str, node: Array) -> str:
+        """Put the inputs' names into the message of a program or a gradient, which do not know them."""
+        return message.replace(node_name(node), self._problem.measure.name_point(node), 1)
 
     def _numbers(self, value: Any, node: Array) -> Row:
         try:
@@ -186,7 +192,8 @@ class Evaluator:
             shape = (0,)
         if shape and not (self._may_be_several and len(shape) == 1 and shape[0]):
             expected = "one number, or one for each output" if self._may_be_several else "one number"
-            raise InputError(f"f must return {expected}, but at {node_name(node)} it returned {brief(value)}")
+            where = self._problem.measure.name_point(node)
+            raise InputError(f"f must return {expected}, but at {where} it returned {brief(value)}")
         value = None if value is None else np.reshape(value, (1, -1))
         if hasattr(value, "mask") and masked_among(value).any():
             self._causes[node.tobytes()] = None

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bqbench.core.arrays import Indices
+from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import InputError, NodeError, StorageError
 from bqbench.core.files import replacing, user_path, writing_to
 from bqbench.core.locks import locked
@@ -26,6 +26,7 @@ from bqbench.evaluation.journal_format import (
     layout_in,
     names_a_domain,
     read_contents,
+    split_axes,
 )
 from bqbench.measures.base import Measure
 
@@ -71,6 +72,9 @@ class Journal(Store):
 
     def check(self, contents: Contents) -> None:
         """Refuse contents that belong to another integral."""
+
+    def name_node(self, node: Array) -> str:
+        return node_name(node)
 
     def on_damage(self, line: int, error: InputError) -> None:
         """Deal with a line that cannot be read. Unless this raises, the line is passed over."""
@@ -129,7 +133,7 @@ class Journal(Store):
             earlier = rows.get(line.key)
             if earlier is not None and line.row is not None and not is_same_row(earlier, line.row):
                 lines, node = f"lines {self._lines[line.key]} and {line.number}", np.array(line.key[1])
-                raise InputError(f"{lines} give different values at {node_name(node)}; remove one")
+                raise InputError(f"{lines} give different values at {self.name_node(node)}; remove one")
             if line.follows_a_gap and len(rows) not in self.adoptions:
                 self.adoptions.append(len(rows))
             if earlier is None:
@@ -186,12 +190,15 @@ class UserJournal(Journal):
             self._check_header(contents.header)
         if contents.lines:
             try:
-                self._measure.standardise(np.array([line.key[1] for line in contents.lines]))
+                self._measure.check_inputs(np.array([line.key[1] for line in contents.lines]))
             except NodeError as error:
                 raise InputError(f"line {contents.lines[error.indices[0]].number}: {error}") from None
 
     def on_torn_line(self, line: int, text: str) -> None:
         self.warn(f"its last line is dropped, as it has no end and may be cut short: {text[:300]!r}")
+
+    def name_node(self, node: Array) -> str:
+        return self._measure.name_point(node)
 
     def warn(self, notice: str) -> None:
         warnings.warn(f"the journal {self.path}: {notice}", JournalWarning, stacklevel=2)
@@ -204,7 +211,12 @@ class UserJournal(Journal):
                 raise wrong_order
             return
         axes, theirs = axes_in(found), layout_in(found)
-        if _folded(axes) != _folded(self._axes):
+        (their_names, their_axes), (our_names, our_axes) = split_axes(axes), split_axes(self._axes)
+        # Labels may differ by their case alone.
+        is_same = _folded(their_axes) == _folded(our_axes) and (
+            their_axes == our_axes or not self._measure.labels
+        )
+        if not is_same or (their_names and our_names and their_names != our_names):
             raise InputError(f"it is for {', '.join(axes)}, not {', '.join(self._axes)}; use another file")
         start = len(axes) + bool(theirs.levels)
         if found[: len(axes)] != axes or len(found) <= start:

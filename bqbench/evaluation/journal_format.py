@@ -18,10 +18,16 @@ from bqbench.core.errors import InputError
 from bqbench.core.store import Key, Layout, Row
 from bqbench.core.text import brief, decode, printable
 from bqbench.measures.base import Measure
+from bqbench.measures.names import PLAIN_NAME, written
 from bqbench.tables.cells import COMMENT_LINE, decimal_mark, looks_numeric, parse_number
 
 FAILED = "failed"
-_AXIS = re.compile(r"x\d* (from \S+ to |normal with mean |with quartiles |on the unit sphere)", re.IGNORECASE)
+_AXIS = re.compile(
+    rf"""(?:x\d*|(?P<name>{PLAIN_NAME}|'(?:[^'\\]|\\.)*'|"[^"]*"):) (?P<description>(?:from \S+ to """
+    r"|normal with mean |with quartiles |on the unit sphere"
+    r"|discrete with mean |with labels |constant at ).*)",
+    re.IGNORECASE,
+)
 _LEVEL = re.compile(r"level from 0 to (\d{1,3})", re.IGNORECASE)
 _OUTPUT = re.compile(r"(log )?f\[\d+\]", re.IGNORECASE)
 _DERIVATIVE = re.compile(r"df/dx\d*", re.IGNORECASE)
@@ -46,7 +52,11 @@ class Style:
 
     def line(self, cells: list[str]) -> str:
         text = io.StringIO()
-        csv.writer(text, delimiter=self.delimiter, lineterminator=self.ending).writerow(cells)
+        # A reader takes the first separator outside quotes for the delimiter, which one in a name is not.
+        quoting: Any = csv.QUOTE_ALL if ";" in cells[0] else csv.QUOTE_MINIMAL
+        csv.writer(text, delimiter=self.delimiter, lineterminator=self.ending, quoting=quoting).writerow(
+            cells
+        )
         return text.getvalue()
 
     def entry(self, key: Key, row: Row | None, layout: Layout) -> str:
@@ -68,8 +78,18 @@ class Contents:
 
 def axes_for(measure: Measure) -> list[str]:
     """Return the cells of a header that name the domain."""
-    names = _coordinate_names(measure.dim)
-    return [f"{name} {axis}" for name, axis in zip(names, measure.describe_axes(), strict=True)]
+    names = (
+        [f"{written(name)}:" for name in measure.names] if measure.names else _coordinate_names(measure.dim)
+    )
+    return [
+        " ".join(f"{name} {axis}".split()) for name, axis in zip(names, measure.describe_axes(), strict=True)
+    ]
+
+
+def split_axes(axes: list[str]) -> tuple[list[str], list[str]]:
+    """Return the names in those cells as they are written there, or none, and the descriptions."""
+    found = list(filter(None, map(_AXIS.match, axes)))
+    return [each["name"] for each in found if each["name"]], [each["description"] for each in found]
 
 
 def columns_for(layout: Layout, description: str = "") -> list[str]:

@@ -3,6 +3,8 @@
 A run is deterministic, so on a store of its own making it retraces its steps. That is all there is to
 resuming, and no run's state is ever saved. An entry of the store is foreign if the run has not asked for it,
 as when it comes from another call or from the user. A run that can adopt such entries does so.
+
+The store holds f's inputs, and the run works on model points. The loop converts between the two.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,10 +16,11 @@ import numpy as np
 from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries, FailuresError, Key, Store, distinct, keys_of
-from bqbench.core.values import UndefinedError, node_name
-from bqbench.evaluation.problem import Problem
+from bqbench.core.values import UndefinedError
+from bqbench.evaluation.problem import Problem, UndefinedAtInputs
 from bqbench.methods.base import Adopting, abandon
 from bqbench.methods.driver import Driver
+from bqbench.methods.observations import exact_preimages
 from bqbench.methods.stopping import Counts
 
 FEWEST_TO_GIVE_UP = 16  # failures, once they are most of the evaluations
@@ -86,7 +89,9 @@ class Loop:
         first = self.told.entries.take(self.told.entries.failed.argmax())
         level = f" of level {first.sources}" if self.problem.costs else ""
         count = f"{self._failures} of {len(self.told)}"
-        return f"{count} evaluations failed, the first at {node_name(first.nodes)}{level}"
+        return (
+            f"{count} evaluations failed, the first at {self.problem.measure.name_point(first.nodes)}{level}"
+        )
 
     @property
     def retry_advice(self) -> str:
@@ -102,6 +107,7 @@ class Loop:
         self._adoptions = list(self.store.adoptions)
         self._used: set[int] = set()  # positions in the store
         self._request: Sites | None = None
+        self._model_points = np.empty((0, self.problem.measure.latent.dim))  # of the request
         self._failures = 0
 
     @property
@@ -137,8 +143,8 @@ class Loop:
 
     def _go_further(self, unused: list[int]) -> bool:
         """Retrace a step of an earlier call that had a tighter tolerance, and say whether there was one."""
-        request = None if self.has_given_up else self.driver.ask(past_tolerance=True)
-        positions = [] if request is None else self.store.find(request).tolist()
+        request = self._as_request(None if self.has_given_up else self.driver.ask(past_tolerance=True))
+        positions = self.store.find(request).tolist()
         if not (positions and set(unused).issuperset(positions)):
             return False
         self._use(positions, request)
@@ -147,8 +153,28 @@ class Loop:
     def _requested(self) -> Sites:
         if self._request is None:
             sites = None if self.has_given_up else self.driver.ask()
-            self._request = sites or Sites(np.empty((1, 0, self.problem.measure.dim)))
+            self._request = self._as_request(sites)
         return self._request
+
+    def _as_request(self, sites: Sites | None) -> Sites:
+        """Return the run's sites as f's inputs. Keep its own points, as mapping back would round."""
+        measure = self.problem.measure
+        if sites is None:
+            return Sites(np.empty((1, 0, measure.dim)))
+        self._model_points = sites.x[0]
+        return sites._replace(x=measure.to_inputs(sites.x))
+
+    def _for_run(self, sites: Sites, was_asked: bool) -> Sites:
+        """Return the sites of some entries as model points."""
+        measure = self.problem.measure
+        if measure.latent is measure:
+            return sites
+        if was_asked:
+            return sites._replace(x=self._model_points[None])
+        points = exact_preimages(
+            sites.x[0], self._model_points, measure.to_inputs, measure.from_inputs, at_once=True
+        )
+        return sites._replace(x=points[None])
 
     def _advance_in_order(self) -> Sites:
         """Tell the run the store's newest entries, which answer its last request, and return its next."""
@@ -174,19 +200,23 @@ class Loop:
         values = self.problem.for_method(entries)
         self._request = None
         if not (self.has_given_up and self.problem.costs):  # a run on levels could not cope with so many
-            self.driver.answer(request or entries.sites, values, entries.failed, request is not None)
+            sites = self._for_run(request or entries.sites, request is not None)
+            self.driver.answer(sites, values, entries.failed, request is not None)
 
     @contextmanager
     def _locating_faults(self) -> Iterator[None]:
         """Have an error about a value name its level, and say where that value or a failure is kept."""
         try:
             yield
-        except FailuresError as error:
-            raise InputError(f"{error}; {self.failure_remark}{self.retry_advice}") from None
-        except UndefinedError as error:
+        except FailuresError as failures:
+            raise InputError(f"{failures}; {self.failure_remark}{self.retry_advice}") from None
+        except UndefinedError as raised:
+            measure, error = self.problem.measure, raised
+            if not isinstance(raised, UndefinedAtInputs):  # it comes from the run
+                error = UndefinedAtInputs.of(raised, measure.to_inputs(raised.node[None])[0], measure)
             level = self._request.channels.item(0) if self._request and self.problem.costs else None
             key: Key = (level or 0, tuple(error.node.tolist()))
             error.level, place = level, self.store.whereabouts(key)
             if place:
                 error.more += f"; once f is mended, remove such rows, as in {place}"
-            raise
+            raise error from None

@@ -9,11 +9,28 @@ from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import InputError
 from bqbench.core.seeds import Seeds
 from bqbench.core.store import Entries, Layout
-from bqbench.core.values import logarithms, refuse_where
+from bqbench.core.values import UndefinedError, logarithms, node_name, refuse_where
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Method, Run
 from bqbench.methods.multi_output import start_for_outputs
 from bqbench.methods.stopping import Allowance, Budget
+
+
+class UndefinedAtInputs(UndefinedError):
+    """An `UndefinedError` whose node has f's columns, and is written with their names."""
+
+    where: str
+
+    @classmethod
+    def of(cls, error: UndefinedError, node: Array, measure: Measure) -> UndefinedError:
+        if not (measure.has_names or measure.labels or measure.latent is not measure):
+            return error
+        named = cls(error.value, node, error.more)
+        named.where = measure.name_point(node)
+        return named
+
+    def __str__(self) -> str:
+        return super().__str__().replace(node_name(self.node), self.where, 1)
 
 
 class Domain(NamedTuple):
@@ -52,7 +69,7 @@ class Problem:
         return Layout(self.measure.dim, self.outputs, gradient, self.in_logs, len(self.costs))
 
     def start(self, outputs: int = 1) -> Run:
-        return start_for_outputs(self.method, self.measure, Seeds(self.seed), self.budget, outputs)
+        return start_for_outputs(self.method, self.measure.latent, Seeds(self.seed), self.budget, outputs)
 
     def is_value(self, rows: Array) -> Mask:
         """Say which numbers are finite, or are the logarithm of 0 for a method that takes that."""
@@ -64,9 +81,17 @@ class Problem:
 
     def for_method(self, entries: Entries) -> Array:
         """Return the rows as the method is to be told them, or refuse those that it cannot use."""
+        try:
+            return self._for_method(entries)
+        except UndefinedError as error:
+            raise UndefinedAtInputs.of(error, error.node, self.measure) from None
+
+    def _for_method(self, entries: Entries) -> Array:
         rows, x = entries.rows, entries.nodes[None]
         if entries.failed.any():
             rows = np.where(entries.failed[:, None], 1, rows)  # the run is not told these
+        if self.method.takes_gradients and self.measure.constants and rows.shape[1] > 1:
+            rows = np.delete(rows, [1 + number for number in self.measure.constants], axis=1)
         values = rows[None] if self.method.takes_gradients else rows.T
         if not self.method.takes_any_value:
             if np.iscomplexobj(values):

@@ -10,14 +10,15 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.sites import Sites
-from bqbench.core.values import left_out_remark, node_name, noise_remark
+from bqbench.core.values import left_out_remark, noise_remark
 from bqbench.entries import Entry, construct
 from bqbench.fitting.process import ProcessFit, distinct, fit_default, fit_process
 from bqbench.gp.boxes import can_integrate_boxes
 from bqbench.gp.options import Inference
 from bqbench.gp.solvers.dense import MAX_DENSE_NODES
-from bqbench.measures.base import Measure
+from bqbench.measures.base import ALL_OUTSIDE, Measure
 from bqbench.measures.box import Box, Uniform
+from bqbench.measures.mixed import NO_PROCESS
 from bqbench.methods.adaptive.cube.constants import MOST_IN_A_BOX
 from bqbench.results.data_integral import DataIntegral, DataModel, FittedColumn
 from bqbench.tables.measurements import Column, Measurements
@@ -34,33 +35,54 @@ def fit_each_column(
         raise InputError("give either y_error, which holds standard errors, or noise, which is a variance")
     is_default = kernel is None and not log_values and inference.keys() <= {"noise"}
     is_default &= data.columns[0].gradients is None
+    if domain.latent.discrete_axes and not is_default:
+        raise InputError(f"a kernel, a gradient or an option of the fit {NO_PROCESS}")
     is_uniform = domain.uniform_axes.all() and np.isfinite(domain.support).all()
     if is_default and is_uniform and domain.limits is None:
-        domain = Uniform(domain.support)  # as a box can use the rows around it
-    columns = [_usable_rows(column, domain, is_default) for column in data.columns]
-    fits = (
-        _by_default(data, column, domain, noise)
-        if is_default
-        else _by_one_process(data, column, domain, kernel, log_values, inference)
-        for column in columns
+        domain = Uniform(domain.support).named(domain.names)  # as a box can use the rows around it
+    latent, results = domain.latent, []
+    for given in data.columns:
+        column = _usable_rows(on_latent(given, domain), latent, is_default)
+        if is_default:
+            fitted = _by_default(data, column, latent, noise)
+        else:
+            fitted = _by_one_process(data, column, latent, kernel, log_values, inference)
+        results.append(on_inputs(fitted, domain).integral(domain.limits))
+    return results
+
+
+def on_latent(column: Column, measure: Measure) -> Column:
+    """Return the column with its nodes as model points, and without the derivatives in constants."""
+    slopes = (
+        None if column.gradients is None else np.delete(column.gradients, list(measure.constants), axis=1)
     )
-    return [each.integral(domain.limits) for each in fits]
+    return replace(column, x=measure.from_inputs(column.x), gradients=slopes)
+
+
+def on_inputs(fitted: FittedColumn, measure: Measure) -> FittedColumn:
+    """Return a column that was fitted on model points, with its nodes as f's inputs again."""
+    if measure.latent is measure:
+        return fitted
+    return replace(
+        fitted, column=replace(fitted.column, x=measure.to_inputs(fitted.column.x)), measure=measure
+    )
 
 
 def _usable_rows(column: Column, domain: Measure, is_default: bool) -> Column:
     """Leave out the rows beyond a distribution's support, except where the model goes on along that axis."""
-    goes_on = domain.uniform_axes & is_default & _suits_the_cube(column.x, domain)
-    usable = ~(domain.is_beyond(column.x) & ~goes_on).any(axis=1)
+    usable = domain.usable_nodes(column.x, goes_on=is_default and _suits_the_cube(column.x, domain))
     if usable.all():
         return column
     if not usable.any():
-        raise InputError("all the nodes lie outside the measure's support")
+        raise InputError(ALL_OUTSIDE)
     return replace(column.take(usable), notices=(*column.notices, left_out_remark(int((~usable).sum()))))
 
 
 def _suits_the_cube(nodes: Array, measure: Measure) -> bool:
     """Return whether the adaptive method's model serves. On a large grid, one process is far faster."""
     n, dim = nodes.shape
+    if measure.discrete_axes:
+        return True  # no other model sums over levels
     if dim == 1 or measure.form not in ("uniform", "gaussian") or n > MAX_DENSE_NODES:
         return False
     return n <= MOST_IN_A_BOX or math.prod(len(np.unique(axis)) for axis in nodes.T) != n
@@ -90,9 +112,9 @@ def _by_default(
             domain.mass / domain.widths.item(),
         )
     elif _suits_the_cube(column.x, measure):
-        from bqbench.fitting.cube import CubeFit
+        from bqbench.fitting.cube import fit_cube
 
-        fit = CubeFit.of_column(column, measure, is_noisy)
+        fit = fit_cube(column, measure, is_noisy)
     else:
         fit = fit_default(column, measure, is_noisy)
     remarks = (
@@ -130,7 +152,7 @@ def _enclosing(nodes: Array, domain: Measure) -> tuple[Measure, float]:
     hull = _range_of(np.vstack([nodes, domain.limits.T]))
     if np.array_equal(hull, domain.limits):
         return domain, 1.0
-    return Box(hull), domain.mass / domain.widths.prod()
+    return Box(hull).named(domain.names), domain.mass / domain.widths.prod()
 
 
 def range_of_nodes(data: Measurements) -> Array:
@@ -151,5 +173,5 @@ def _remark_on_a_forced_zero(fit: ProcessFit, column: Column) -> tuple[str, ...]
     nearest = measure.standardise(column.x).min(axis=1).argmin()
     if abs(column.y[nearest]) <= np.abs(column.y).max() / 10:
         return ()
-    where = node_name(measure.place(corner)[0, 0])
+    where = measure.name_point(measure.place(corner)[0, 0])
     return (f"the kernel forces f to be 0 at {where}, which the values do not suggest; give it a `mean`",)

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.errors import InputError
 from bqbench.core.seeds import Seeds
 from bqbench.gp.belief import Belief
 from bqbench.gp.draws import Draws
+from bqbench.gp.solvers.dense import MAX_DENSE_NODES
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube.belief import belief_of
 from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.partition import BoxPartition
+from bqbench.methods.adaptive.cube.sums import ExactSum
 from bqbench.tables.measurements import Column
 
 
@@ -21,13 +24,6 @@ class CubeFit:
     """The model that a `Session` would make of a column."""
 
     partition: BoxPartition
-
-    @classmethod
-    def of_column(cls, column: Column, measure: Measure, is_noisy: bool | None) -> "CubeFit":
-        column = column.take(np.lexsort([column.y, *column.x.T[::-1]]))  # so that their order has no say
-        partition = BoxPartition(measure, Seeds(0))
-        partition.add(CubeData.foreign(measure, column.x, column.y, column.errors, is_noisy))
-        return cls(partition)
 
     @property
     def noise(self) -> float:
@@ -57,3 +53,39 @@ class CubeFit:
             points = np.vstack([points, partition.refine(count - len(points), np.vstack([taken, points]))])
         rest = partition.sequence.next_points(count - len(points), points, np.vstack([taken, points]))
         return partition.place(np.vstack([points, rest]))
+
+
+@dataclass(frozen=True)
+class SumFit:
+    """The exact sum over a column that has every combination of discrete inputs."""
+
+    exact: ExactSum
+    noise: float = 0.0
+
+    def belief(self, box: Array | None) -> Belief:
+        return self.exact.belief()
+
+    def cumulative(self, lower: float, points: Array) -> tuple[Array, Array]:
+        raise NotImplementedError("a cumulative integral is between bounds")
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        return self.exact.predict(points)
+
+    def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
+        return self.exact.draws(size, rng, anchors)
+
+
+def fit_cube(column: Column, measure: Measure, is_noisy: bool | None) -> CubeFit | SumFit:
+    column = column.take(np.lexsort([column.y, *column.x.T[::-1]]))  # so that their order has no say
+    data = CubeData.foreign(measure, column.x, column.y, column.errors, is_noisy)
+    exact = ExactSum.of(measure, data)
+    if exact:
+        return SumFit(exact)
+    if measure.combinations < np.inf and data.n > MAX_DENSE_NODES:
+        raise InputError(
+            f"if all inputs are discrete, a table may have {MAX_DENSE_NODES:,} rows, "
+            "or one for each combination"
+        )
+    partition = BoxPartition(measure, Seeds(0))
+    partition.add(data)
+    return CubeFit(partition)

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.entries import Entry, read_model
+from bqbench.fitting.columns import on_inputs, on_latent
 from bqbench.fitting.process import distinct, fit_process
 from bqbench.gp.belief import Belief, StudentBelief
 from bqbench.measures.base import Measure
+from bqbench.measures.mixed import NO_PROCESS
 from bqbench.measures.sampled import Sampled
 from bqbench.measures.score_checks import BATCHES, mean_with_error
 from bqbench.results.data_integral import DataIntegral, DataModel, FittedColumn, joined_columns
@@ -90,16 +92,19 @@ class CoupledColumn:
         return self.fit.predict(self.output, points)
 
 
-def coupled_columns(data: Measurements, measure: Measure, kernel: Entry | None) -> DataIntegral:
+def coupled_columns(data: Measurements, domain: Measure, kernel: Entry | None) -> DataIntegral:
     """Fit one process whose outputs are the columns, so that each column informs the others."""
     from bqbench.gp.coupled.fit import check_coupling, fit_coupled
 
     if len(data.columns) < 2:
         raise InputError("coupled needs y with a column for each of several outputs; mask what is not known")
+    measure = domain.latent
+    if measure.discrete_axes:
+        raise InputError(f"coupled {NO_PROCESS}")
     model, _ = read_model(kernel, measure.dim, False)
     model = replace(model, periodise=model.periodise or "none")
     check_coupling(model, measure, len(data.columns))
-    columns = list(map(distinct, data.columns))
+    columns = [distinct(on_latent(column, domain)) for column in data.columns]
     order = np.argsort([-len(each.y) for each in columns], kind="stable")
     fit = fit_coupled(
         model, measure, [measure.standardise(columns[at].x) for at in order], [columns[at].y for at in order]
@@ -107,7 +112,9 @@ def coupled_columns(data: Measurements, measure: Measure, kernel: Entry | None) 
     outputs, correlation = np.argsort(order), fit.belief().correlation
     assert correlation is not None
     results = [
-        FittedColumn(data, column, CoupledColumn(fit, output), measure).integral(measure.limits)
+        on_inputs(FittedColumn(data, column, CoupledColumn(fit, output), measure), domain).integral(
+            measure.limits
+        )
         for column, output in zip(columns, outputs.tolist(), strict=True)
     ]
     return joined_columns(results, correlation[np.ix_(outputs, outputs)])

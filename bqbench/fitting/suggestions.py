@@ -5,6 +5,7 @@ from heapq import heapify, heappop, heappush
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.errors import InputError
 from bqbench.fitting.cube import CubeFit
 from bqbench.fitting.process import ProcessFit
 from bqbench.methods.acquisitions import IntegralVarianceReduction, UncertaintySampling
@@ -14,6 +15,13 @@ from bqbench.results.data_integral import DataIntegral, fitted_of
 
 def suggestions(result: DataIntegral, count: int) -> Array:
     """Return the nodes (count, d) at which more values would help most."""
+    measure = fitted_of(result).measure
+    if measure.latent.combinations < np.inf:
+        raise InputError("no nodes are suggested if all inputs are discrete; a Session can ask for them")
+    return measure.to_inputs(_model_points(result, count))
+
+
+def _model_points(result: DataIntegral, count: int) -> Array:
     fit = fitted_of(result).fit
     if isinstance(fit, ProcessFit):
         acquisition = IntegralVarianceReduction() if fit.fitted.warp.is_linear else UncertaintySampling()

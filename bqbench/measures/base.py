@@ -2,11 +2,16 @@
 
 Each measure is the image of a standard one, such as the unit cube or N(0, I). Designs and kernels work in
 those standard coordinates, which makes results equivariant under shifting and scaling of the domain.
+
+The *inputs* are f's columns. Methods work on a measure's `latent` one, whose points are the *model points*.
+The two are the same unless the measure is `Mapped`.
 """
 
 import math
+from collections.abc import Mapping, Sequence
+from copy import copy
 from numbers import Integral, Real
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -15,14 +20,15 @@ from numpy.typing import ArrayLike
 from bqbench.core.arrays import Array, Mask, first_where
 from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.registry import Named, Registry
-from bqbench.core.text import brief, some_of
-from bqbench.core.values import node_name
+from bqbench.core.text import brief
+from bqbench.measures.discrete import Discrete
+from bqbench.measures.names import as_columns, listed, point_name
+
+ALL_OUTSIDE = "all the nodes lie outside the measure's support"
 
 MAX_DIM = 1000
 Dimension = Annotated[int, Ge(1), Le(MAX_DIM)]
 Group = tuple[tuple[int, ...], tuple[int, ...]]  # some inputs' numbers, and the cube's axes that move them
-
-_MOST_LISTED = 20  # names in a message
 
 
 class Measure(Named):
@@ -35,6 +41,8 @@ class Measure(Named):
     widths: Array  # the length, along each axis, of one unit of the standard coordinates
     mass: float = 1.0  # the integral of 1
     names: tuple[str, ...] | None = None  # of the inputs, if the user gave any
+    discrete_axes: Mapping[int, Discrete] = {}
+    image: "Measure | None" = None  # the mapped measure whose latent one this is
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -76,13 +84,19 @@ class Measure(Named):
         return np.full(self.dim, self.form == "uniform")
 
     @property
+    def combinations(self) -> float:
+        """The number of points that have mass, which is infinite if any axis is continuous."""
+        counts = [len(each) for each in self.discrete_axes.values()]
+        return math.prod(counts) if len(counts) == self.dim else math.inf
+
+    @property
+    def repeats_nodes(self) -> bool:
+        """Whether distinct points of the cube often give f the same inputs."""
+        return self.latent.combinations < math.inf
+
+    @property
     def has_infinite_limits(self) -> bool:
         return self.limits is not None and not np.isfinite(self.limits).all()
-
-    @classmethod
-    def adopt(cls, given: Any) -> "Measure | None":
-        """Convert another library's object to a measure, or return None if this class does not know it."""
-        return None
 
     @property
     def where(self) -> str:
@@ -155,6 +169,49 @@ class Measure(Named):
         """Refuse noisy values if `weigh` would not leave their noise the same at every node."""
 
     @property
+    def latent(self) -> "Measure":
+        """The measure that methods and models work on."""
+        return self
+
+    def to_inputs(self, points: Array) -> Array:
+        """Map model points to f's columns."""
+        return points
+
+    def from_inputs(self, x: Array) -> Array:
+        """Map f's columns (m, d) to model points. Raise `NodeError` for a row that has none."""
+        return x
+
+    def check_inputs(self, x: Array) -> None:
+        """Refuse nodes (m, d) that are plainly outside the domain."""
+        self.standardise(x)
+
+    def named(self, names: Sequence[str] | None) -> Self:
+        """Return the same measure with these names for its inputs."""
+        twin = copy(self)
+        twin.names = None if names is None else tuple(names)
+        return twin
+
+    def name_point(self, x: Array, digits: int | None = None) -> str:
+        """Write a point of the domain for a message, by the inputs' names and labels if they have any."""
+        if self.image:
+            return self.image.name_point(self.image.to_inputs(x[None])[0], digits)
+        return point_name(x, digits, self.names, self.labels)
+
+    @property
+    def labels(self) -> dict[int, tuple[str, ...]]:
+        """The labels of each categorical input, by its number."""
+        return {axis: each.labels for axis, each in self.discrete_axes.items() if each.labels}
+
+    @property
+    def constants(self) -> dict[int, float]:
+        """The value of each constant input, by its number."""
+        return {}
+
+    def as_columns(self, given: Any) -> Any:
+        """Put a user's table in the order of f's columns, with each label replaced by its number."""
+        return as_columns(given, self.dim, self.names, self.labels, self.constants)
+
+    @property
     def has_names(self) -> bool:
         return self.names is not None
 
@@ -163,6 +220,12 @@ class Measure(Named):
         """A name for each of f's columns."""
         return self.names or tuple(f"x{number}" for number in range(1, self.dim + 1))
 
+    @property
+    def axis_names(self) -> tuple[str, ...]:
+        """The names of a latent measure's own axes: those of the inputs that are not constant."""
+        whole = self.image or self
+        return tuple(name for at, name in enumerate(whole.input_names) if at not in whole.constants)
+
     def input_number(self, given: Any) -> int:
         """Return the number, from 0, of the input that has this name or number."""
         names = self.input_names
@@ -170,15 +233,14 @@ class Measure(Named):
             return names.index(given)
         if isinstance(given, Integral) and not isinstance(given, bool) and 0 <= int(given) < len(names):
             return int(given)
-        listed = some_of(list(map(brief, names)), _MOST_LISTED)
         raise InputError(
-            f"there is no input {brief(given)}; choose from {listed}, "
+            f"there is no input {brief(given)}; choose from {listed(names)}, "
             f"or give a number from 0 to {len(names) - 1}"
         )
 
     def levels(self, number: int) -> list[Any] | None:
         """Return the values or labels with nearly all of an input's mass, or None if it is continuous."""
-        return None
+        return self.discrete_axes[number].bulk if number in self.discrete_axes else None
 
     def independent_groups(self) -> list[Group]:
         """Return the groups of inputs that are independent of one another."""
@@ -206,20 +268,21 @@ class Measure(Named):
 
     def model_points(self, points: ArrayLike) -> Array:
         """Check a user's points, which have f's columns, and return them as a model takes them."""
-        x = as_points(points, self.dim, "the points")
+        x = as_points(self.as_columns(points), self.dim, "the points")
         if not len(x):
             raise InputError("the points are empty")
-        beyond = first_where(self.is_beyond(x).any(axis=1))
+        x, latent = self.from_inputs(x), self.latent
+        beyond = first_where(latent.is_beyond(x).any(axis=1))
         if beyond:
             raise InputError(
-                f"the point {node_name(x[beyond])} lies outside the measure's support, "
+                f"the point {latent.name_point(x[beyond])} lies outside the measure's support, "
                 "or so far out in a tail that its probability underflows"
             )
         return x
 
-    def usable_nodes(self, x: Array) -> Mask:
-        """Return a mask of the nodes that have coordinates. Only a uniform axis has any beyond its ends."""
-        return np.all(~self.is_beyond(x) | self.uniform_axes, axis=1)
+    def usable_nodes(self, x: Array, goes_on: bool = True) -> Mask:
+        """Return a mask of the nodes in the support, or beyond it on a uniform axis that `goes_on`."""
+        return np.all(~self.is_beyond(x) | (self.uniform_axes & goes_on), axis=1)
 
     def _within_support(self, number: int, value: Any) -> float:
         """Return a value of one input as a number, and refuse one that the input cannot have."""

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
-from bqbench.core.values import node_name
 from bqbench.measures.base import MEASURES, Measure, as_numbers, check_dimension
 
 
@@ -78,7 +77,7 @@ class Box(OnCube):
         outside = first_where(((x < self.lower) | (x > self.upper)).any(axis=-1))
         if outside:
             box = " × ".join(f"[{a}, {b}]" for a, b in zip(self.lower, self.upper, strict=True))
-            raise NodeError(f"the node {node_name(x[outside])} lies outside the domain {box}", *outside)
+            raise NodeError(f"the node {self.name_point(x[outside])} lies outside the domain {box}", *outside)
         return (x - self.lower) / self.widths
 
 

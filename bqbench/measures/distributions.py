@@ -1,4 +1,4 @@
-"""The continuous distributions of scipy.stats as measures."""
+"""The distributions of scipy.stats as measures."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import InputError
 from bqbench.core.text import brief
-from bqbench.measures.base import MEASURES, Measure
+from bqbench.measures.base import MEASURES
+from bqbench.measures.discrete import Discrete
 from bqbench.measures.gaussian import Gaussian
 
 _FARTHEST = 38.0  # standard deviations; the normal tail underflows beyond
@@ -33,30 +35,19 @@ _SPELLINGS = (("cdf", "sf", "ppf", "isf"), ("cdf", "ccdf", "icdf", "iccdf"))
 
 @MEASURES.register("distributions")
 class Distributions(Gaussian):
-    """Independent scipy.stats distributions, one for each axis. Their standard form is N(0, I).
+    """Continuous scipy.stats distributions, one for each axis. Their standard form is N(0, I).
 
-    A point's standard coordinate is the normal quantile of its probability. That map is smooth for all the
-    usual distributions, even where the density is infinite at an end or the tails are heavy.
+    A coordinate's *normal score* is the normal quantile of its probability. That map is smooth for all the
+    usual distributions, even where the density is infinite at an end or the tails are heavy. The scores are
+    the standard coordinates, unless they have a `correlation`, which makes a Gaussian copula.
     """
 
-    def __init__(self, marginals: Sequence[Univariate]) -> None:
-        super().__init__(np.zeros(len(marginals)))
+    def __init__(self, marginals: Sequence[Univariate], correlation: ArrayLike = 1.0) -> None:
+        super().__init__(np.zeros(len(marginals)), correlation)
         self._marginals = marginals
 
     def __repr__(self) -> str:
-        return f"Distributions({self.dim} independent)"
-
-    @classmethod
-    def adopt(cls, given: Any) -> Measure | None:
-        if type(given).__name__ == "multivariate_normal_frozen":
-            return Gaussian(given.mean, given.cov)
-        each = given if isinstance(given, list | tuple) else [given]
-        if not each or not all(hasattr(item, "cdf") for item in each):
-            return None
-        marginals = [_marginal(item, axis) for axis, item in enumerate(each, start=1)]
-        if all(getattr(getattr(item, "dist", item), "name", None) == "norm" for item in each):
-            return Gaussian([item.mean() for item in each], [item.var() for item in each])  # with no rounding
-        return cls(marginals)
+        return f"Distributions({self.dim} {'dependent' if self.is_correlated else 'independent'})"
 
     @cached_property
     def support(self) -> Array:
@@ -70,47 +61,72 @@ class Distributions(Gaussian):
         lower, upper = self.support.T
         shares = np.outer(_PROBED_SHARES, np.ones(self.dim))
         with np.errstate(all="ignore"):
-            found = (self.place(self.from_cube(shares)) - lower) / (upper - lower)
-        return np.all(np.abs(found - shares) < _SAME_SHARE, axis=0)
+            found = (self._quantiles(shares) - lower) / (upper - lower)
+        return np.all(np.abs(found - shares) < _SAME_SHARE, axis=0) & ~self._is_dependent
+
+    def describe_axes(self) -> list[str]:
+        quartiles = self._quantiles(np.outer([0.25, 0.5, 0.75], np.ones(self.dim)))
+        return [
+            f"with quartiles {_rounded(own)}" + f" and correlations {_rounded(row)}" * bool(is_dependent)
+            for own, row, is_dependent in zip(quartiles.T, self.covariance, self._is_dependent, strict=True)
+        ]
 
     def is_beyond(self, x: Array) -> Mask:
         # So far out in a tail, the probability underflows.
-        return (np.abs(self.standardise(x)) == _FARTHEST) & (x[..., None] != self.support).all(axis=-1)
+        return (np.abs(self._to_scores(x)) == _FARTHEST) & (x[..., None] != self.support).all(axis=-1)
 
     def place(self, standard: Array) -> Array:
-        x, tails = np.empty(standard.shape), scipy.special.ndtr(-np.abs(standard))
+        return self._from_scores(self.correlate(standard))
+
+    def standardise(self, x: Array) -> Array:
+        return self._decorrelate(self._to_scores(x))
+
+    @property
+    def _is_dependent(self) -> Mask:
+        return np.count_nonzero(self.covariance, axis=0) > 1
+
+    def _quantiles(self, shares: Array) -> Array:
+        return self._from_scores(scipy.special.ndtri(shares))
+
+    def _from_scores(self, scores: Array) -> Array:
+        x, tails = np.empty(scores.shape), scipy.special.ndtr(-np.abs(scores))
         for axis, marginal in enumerate(self._marginals):
-            is_upper, tail = standard[..., axis] > 0, tails[..., axis]
+            is_upper, tail = scores[..., axis] > 0, tails[..., axis]
             for side, invert in ((~is_upper, marginal.from_lower_tail), (is_upper, marginal.from_upper_tail)):
                 if side.any():
                     x[..., axis][side] = invert(tail[side])
         return x
 
-    def standardise(self, x: Array) -> Array:
-        standard = np.empty(x.shape)
+    def _to_scores(self, x: Array) -> Array:
+        scores = np.empty(x.shape)
         for axis, marginal in enumerate(self._marginals):
             below, above = marginal.lower_tail(x[..., axis]), marginal.upper_tail(x[..., axis])
-            standard[..., axis] = np.where(
+            scores[..., axis] = np.where(
                 below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above)
             )
         # The support's own ends are at infinity, as are points beyond them, which have no weight.
-        return np.clip(standard, -_FARTHEST, _FARTHEST)
+        return np.clip(scores, -_FARTHEST, _FARTHEST)
 
     def _normal_score(self, number: int, value: float) -> float:
         x = np.full((1, self.dim), value)
         if self.is_beyond(x)[0, number]:
             raise InputError(f"{self._input(number)} has a probability that underflows at {value}")
-        return self.standardise(x)[0, number]
+        score = self._to_scores(x)[0, number]
+        if abs(score) == _FARTHEST and self._is_dependent[number]:
+            raise InputError(f"the other inputs have no distribution given {self._input(number)} at its end")
+        return score
 
 
-def _marginal(given: Any, axis: int) -> Univariate:
-    """Convert a SciPy distribution to a `Univariate`. Refuse it unless it is continuous and on the line."""
+def read_marginal(given: Any) -> Univariate | Discrete:
+    """Convert a SciPy distribution on the line. An error's message is to follow the input's name."""
     names = next((names for names in _SPELLINGS if all(hasattr(given, name) for name in names)), None)
     if names is None:
-        raise InputError(f"the distribution of dimension {axis} is not one on the line: {brief(given)}")
+        raise InputError(f"is not one on the line: {brief(given)}")
     marginal = Univariate(*(getattr(given, name) for name in names))
     try:
         median = np.asarray(marginal.from_lower_tail(np.array(0.5)), dtype=float)
+        if not median.shape and np.isfinite(median) and _is_discrete(given, marginal):
+            return _discrete(given, float(median))
         # A variable that is truncated far out in a tail keeps the digits of its quantiles only in logarithms.
         if hasattr(given, "ilogcdf") and not np.allclose(median, given.iccdf(0.5), rtol=1e-13, atol=1e-13):
             marginal = marginal._replace(
@@ -119,21 +135,34 @@ def _marginal(given: Any, axis: int) -> Univariate:
             )
             median = np.asarray(marginal.from_lower_tail(np.array(0.5)), dtype=float)
     except TypeError:
-        raise InputError(
-            f"the distribution of dimension {axis} needs its parameters, as in gamma(2)"
-        ) from None
+        raise InputError("needs its parameters, as in gamma(2)") from None
     if median.shape or not np.isfinite(median):
-        raise InputError(
-            f"the distribution of dimension {axis} has parameters that are invalid or not scalars"
-        )
+        raise InputError("has parameters that are invalid or not scalars")
+    return marginal
+
+
+def _is_discrete(given: Any, marginal: Univariate) -> bool:
     # The newer random variables all have a `pmf`, which never returns for some continuous ones. But only a
     # discrete one has an infinite density wherever it has mass.
-    if hasattr(getattr(given, "dist", given), "pmf") and (
+    return hasattr(getattr(given, "dist", given), "pmf") and (
         not hasattr(given, "pdf")
-        or np.isinf(given.pdf(marginal.from_lower_tail(np.array([0.1, 0.5, 0.9])))).all()
-    ):
-        raise InputError(f"the distribution of dimension {axis} is discrete; its expectation is a sum")
-    return marginal
+        or bool(np.isinf(given.pdf(marginal.from_lower_tail(np.array([0.1, 0.5, 0.9])))).all())
+    )
+
+
+def _discrete(given: Any, median: float) -> Discrete:
+    family, pmf, shift = getattr(given, "dist", given), given.pmf, 0.0
+    if family is not given:  # SciPy's own subtraction of a `loc` such as 0.1 can miss the integers
+        shapes, keywords = given.args[: family.numargs], dict(given.kwds)
+        shift = keywords.pop("loc", sum(given.args[family.numargs :]))
+        pmf = family(*shapes, **keywords).pmf
+    if hasattr(family, "xk"):  # it was made with `values`
+        return Discrete(np.asarray(family.xk, dtype=float) + shift, np.asarray(family.pk, dtype=float))
+    return Discrete.on_integers(pmf, round(median - shift), shift)
+
+
+def _rounded(numbers: Array) -> str:
+    return " ".join(f"{each + 0.0:.6g}" for each in numbers)
 
 
 def _at_logarithm(function: Callable[[Array], Array], p: Array) -> Array:

@@ -72,7 +72,9 @@ class Gaussian(Measure):
         return self.mean + self.widths * self.correlate(standard)
 
     def standardise(self, x: Array) -> Array:
-        scaled = (x - self.mean) / self.widths
+        return self._decorrelate((x - self.mean) / self.widths)
+
+    def _decorrelate(self, scaled: Array) -> Array:
         return scaled if self._root is None else np.linalg.solve(self._root, scaled.T).T.astype(float)
 
     def independent_groups(self) -> list[Group]:

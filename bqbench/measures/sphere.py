@@ -6,7 +6,6 @@ import numpy as np
 
 from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import NodeError
-from bqbench.core.values import node_name
 from bqbench.measures.base import MEASURES, Measure
 
 ROUNDING = 1e-5  # of a unit vector that has been through a table with six digits
@@ -57,7 +56,8 @@ class Sphere(Measure):
         off = first_where(~(np.abs(lengths - 1) <= ROUNDING))
         if off:
             raise NodeError(
-                f"the point {node_name(x[off])} is not on the unit sphere: its length is {lengths[off]:.6g}",
+                f"the point {self.name_point(x[off])} is not on the unit sphere: "
+                f"its length is {lengths[off]:.6g}",
                 *off,
             )
         return x / lengths[..., None]

@@ -6,7 +6,6 @@ import numpy as np
 
 from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import NodeError, UnavailableError
-from bqbench.core.values import node_name
 from bqbench.measures.base import MEASURES
 from bqbench.measures.box import OnCube
 
@@ -41,7 +40,7 @@ class Unbounded(OnCube):
     def standardise(self, x: Array) -> Array:
         outside = first_where(((x < self._limits[:, 0]) | (x > self._limits[:, 1])).any(axis=-1))
         if outside:
-            raise NodeError(f"the node {node_name(x[outside])} lies outside the domain", *outside)
+            raise NodeError(f"the node {self.name_point(x[outside])} lies outside the domain", *outside)
         offset = x - self._origin
         with np.errstate(all="ignore"):  # each formula is used only where it holds
             whole = 0.5 + offset / (2 * (2 + np.hypot(2, offset)))

@@ -43,9 +43,15 @@ class Observations:
         self.sites, self.values = told, values
 
 
-def exact_preimages(x: Array, asked: Array, place: Map, inverse: Map) -> Array:
-    """Return the points that `place` maps to x: exactly if they are among `asked`, else by `inverse`."""
+def exact_preimages(x: Array, asked: Array, place: Map, inverse: Map, at_once: bool = False) -> Array:
+    """Return the points that `place` maps to x: exactly if they are among `asked`, else by `inverse`.
+
+    That takes one node at a time, so that its rounding does not depend on the others, unless `at_once`.
+    """
     known = dict(zip(map(tuple, place(asked).tolist()), asked, strict=True))
-    nodes = map(tuple, x.tolist())
+    nodes = list(map(tuple, x.tolist()))
+    others = [node for node in nodes if node not in known]
+    if others and at_once:
+        known |= zip(others, inverse(np.array(others)), strict=True)
     points = [known[node] if node in known else inverse(np.array([node]))[0] for node in nodes]
-    return np.reshape(points, x.shape)
+    return np.reshape(points, (len(x), asked.shape[-1]))

@@ -161,19 +161,9 @@ def test_a_mean_that_does_not_exist_does_not_converge():
     assert not result.converged and "diverge" in result.message
 
 
-@pytest.mark.parametrize(
-    "measure",
-    [
-        stats.poisson(2),
-        stats.Binomial(n=5, p=0.3),
-        stats.make_distribution(stats.poisson)(mu=0.01),
-        [NORMAL, stats.Binomial(n=1, p=0.5)],
-        stats.gamma,
-    ],
-)
-def test_a_discrete_or_unfinished_distribution_is_refused(measure):
-    with pytest.raises(bq.InputError, match=r"is discrete|needs its parameters"):
-        bq.integrate(np.exp, measure=measure, n=9)
+def test_an_unfinished_distribution_is_refused():
+    with pytest.raises(bq.InputError, match="needs its parameters"):
+        bq.integrate(np.exp, measure=stats.gamma, n=9)
 
 
 @pytest.mark.parametrize("method", METHODS)

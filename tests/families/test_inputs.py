@@ -1,5 +1,6 @@
 """The `measure` of the families `function` and `command`."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,9 @@ import pytest
 from scipy import stats
 
 import bqbench as bq
+from bqbench.families.inputs import Inputs
+from bqbench.measures.reading import as_measure
+from bqbench.study.config.document import read_value
 from bqbench.study.config.load import load_config
 from bqbench.study.plan import Plan, ledger_keys
 
@@ -43,6 +47,34 @@ def test_the_columns_of_f_follow_the_measure(compute, measure, truth):
     assert run.calibration < 4
 
 
+def test_every_kind_of_input_is_spelled_as_in_python():
+    text = """
+    grade: {randint: [1, 4]}
+    density: 7.85e3
+    finish: [yes, no]
+    soil: {discrete: {clay: 0.3, sand: 0.7}}
+    bars: {discrete: [5, 2]}
+    place: {multivariate_normal: {mean: [1, 2], cov: [[1, 0.5], [0.5, 4]], names: [x, y]}}
+    steel: {copula: {marginals: {a: expon, b: {gamma: 2}}, correlation: [[1, 0.3], [0.3, 1]]}}
+    """
+    expected = as_measure(
+        {
+            "grade": stats.randint(1, 4),
+            "density": 7850,
+            "finish": ["yes", "no"],
+            "soil": {"clay": 0.3, "sand": 0.7},
+            "bars": {2: 0.5, 5: 0.5},
+            ("x", "y"): bq.Gaussian([1, 2], [[1, 0.5], [0.5, 4]]),
+            ("a", "b"): bq.Copula([stats.expon(), stats.gamma(2)], [[1, 0.3], [0.3, 1]]),
+        }
+    )
+    inputs, cube = Inputs.read(read_value(text, "inputs.yaml")), np.random.default_rng(0).random((20, 8))
+    stored = Inputs.read(json.loads(json.dumps(inputs.reference)))
+    for measure in (inputs.measure(), stored.measure()):
+        assert (measure.names, measure.labels) == (expected.names, expected.labels)
+        assert np.array_equal(measure.inputs_at(cube), expected.inputs_at(cube))
+
+
 def test_a_program_takes_a_measure(compute):
     [run] = compute(study(NAMED, 'name: command, command: "echo {x1} {x2}", truth: 3')).itertuples()
     assert run.mean == pytest.approx(3, abs=0.02)
@@ -75,8 +107,19 @@ def test_another_order_is_another_problem_with_the_same_kept_values():
         ("{w: {norm: [3 mm]}}", "measure.w: loc must be a finite number, got '3 mm'"),
         ("{w: {norm: [0, inf]}}", "measure.w: scale must be a finite number"),
         ("{w: {norm: }}", "measure.w: loc must be a finite number"),
-        ("{grade: {randint: [1, 4]}}", "measure.grade: randint is discrete"),
-        ("{w: [3, 0.1]}", "measure.w: expected one distribution"),
+        ("{grade: {randint: [1, 4, 0, 1]}}", "measure.grade: randint takes low, high and loc, got 4"),
+        ("{w: [3, 0.1]}", "measure.w: expected a distribution"),
+        ("{w: [norm, 3, 0.1]}", "measure.w: expected a distribution"),
+        ("{w: {mean: 0, std: 1}}", "measure.w: expected one distribution"),
+        ("{w: {discrete: {a: 0.5, b: 0.4}}}", "measure.w: it has probabilities that sum to 0.9"),
+        ("{w: {discrete: [1, 1.0]}}", "measure.w: a level is given twice"),
+        ("{w: {multivariate_normal: [[0, 0], [[1, 2], [2, 1]]]}}", "measure.w: .* not positive definite"),
+        ("{w: {copula: [{a: norm, b: expn}, [[1, 0], [0, 1]]]}}", "measure.w.copula.marginals.b: scipy"),
+        (
+            "{w: {copula: [{a: norm, b: expon}, [[1, 2], [2, 1]]]}}",
+            "measure.w: the correlation of 'a' with 'b'",
+        ),
+        ("{w: 3}", "all its inputs are constant"),
         ("{w: {rvs: [1]}}", "measure.w: scipy.stats has no distribution 'rvs'"),
         ("{}", "measure: expected a distribution for each input"),
         ("[norm], bounds: [0, 1]", "give either bounds or a measure, not both"),

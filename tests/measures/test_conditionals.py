@@ -38,3 +38,31 @@ def test_an_independent_input_is_set_and_checked(given):
         measure.sample_given(cube(2), 1, 3.5)
     with pytest.raises(bq.InputError, match="choose from 'x1', 'x2'"):
         measure.input_number(2)
+
+
+def test_a_copula_has_its_marginals_its_rank_correlation_and_its_conditionals():
+    marginals = {"a": stats.lognorm(0.5), "b": stats.lognorm(0.3)}
+    measure = as_measure({"k": 2, "pair": bq.Copula(marginals, [[1, 0.6], [0.6, 1]]), "m": ["p", "q"]})
+    x = measure.inputs_at(cube(3))
+    assert stats.kstest(x[:, 2], marginals["b"].cdf).statistic < 0.01
+    assert stats.kendalltau(x[:, 1], x[:, 2]).statistic == pytest.approx(2 / np.pi * np.arcsin(0.6), abs=5e-3)
+    logs = np.log(measure.to_inputs(measure.sample_given(cube(3), 2, np.exp(0.3)))[:, 1])
+    assert (logs.mean(), logs.std()) == pytest.approx((0.5 * 0.6, 0.5 * 0.8), abs=2e-3)
+    assert measure.independent_groups() == [((0,), ()), ((1, 2), (0, 1)), ((3,), (2,))]
+    assert [measure.levels(number) for number in range(4)] == [[2], None, None, ["p", "q"]]
+    assert (measure.to_inputs(measure.sample_given(cube(3), 3, "q"))[:, 3] == 1).all()
+    for number, value, message in [(3, "r", "'m' has no level 'r'"), (0, 3, "'k' is constant at 2")]:
+        with pytest.raises(bq.InputError, match=message):
+            measure.sample_given(cube(3), number, value)
+
+
+def test_a_transform_is_probed_for_its_groups_and_its_singular_faces():
+    measure = bq.Transformed(lambda u: np.c_[stats.norm.ppf(u[:, 0]), 2 + u[:, 1], u[:, 1] * u[:, 2]], 3)
+    assert measure.latent.uniform_axes.tolist() == [False, True, True]
+    assert measure.independent_groups() == [((0,), (0,)), ((1, 2), (1, 2))]
+    x = measure.to_inputs(measure.sample_given(cube(3), 1, 2.4))
+    assert x.mean(axis=0) == pytest.approx([0, 2.4, 0.2], abs=1e-3)
+    with pytest.raises(bq.InputError, match="given the input 'x3' is not known"):
+        measure.sample_given(cube(3), 2, 0.1)
+    with pytest.raises(bq.InputError, match="'x2' the value 4"):
+        measure.sample_given(cube(3), 1, 4)

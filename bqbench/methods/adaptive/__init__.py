@@ -1,8 +1,9 @@
 """Locally adaptive Bayesian quadrature, whose model of f may differ from place to place.
 
-The package `line` serves one dimension, and `cube` serves two or more.
+The package `line` serves one dimension, and `cube` serves two or more, or any that are discrete.
 """
 
+import math
 from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
@@ -30,6 +31,8 @@ class Adaptive(Method):
             return _run("line").LineRun(
                 measure, budget, () if self.points is None else np.ravel(self.points).tolist()
             )
+        if measure.combinations < math.inf:
+            return _run("cube", "sums").SumRun(measure, seeds, budget)
         return _run("cube").CubeRun(measure, seeds, budget)
 
     def check(self, measure: Measure) -> None:
@@ -37,10 +40,16 @@ class Adaptive(Method):
             return
         if self.points not in (None, ()):
             raise UnavailableError("points are for an integral in one dimension")
-        if measure.form not in ("uniform", "gaussian"):
+        if measure.form not in ("uniform", "gaussian", "mixed"):
             raise UnavailableError(f"adaptive has no embeddings {measure.where}")
 
+    def check_size(self, measure: Measure, n: int) -> None:
+        if measure.combinations < math.inf:
+            _run("cube", "sums").check_size(measure, n)
+
     def default_max_n(self, measure: Measure) -> int:
+        if measure.combinations < math.inf:
+            return _run("cube", "sums").default_max_n(measure)
         return MAX_N if LineDomain.serves(measure) else _run("cube").default_max_n(measure)
 
     def load(self) -> None:
@@ -56,6 +65,6 @@ class Adaptive(Method):
         return False
 
 
-def _run(package: str) -> ModuleType:
+def _run(package: str, module: str = "run") -> ModuleType:
     """Import the run of `line` or `cube` on first use, so that other methods do not wait for SciPy."""
-    return import_module(f"{__name__}.{package}.run")
+    return import_module(f"{__name__}.{package}.{module}")

@@ -145,4 +145,5 @@ class EvidenceModel:
         for start in range(0, size, const.DRAWS_PER_POOL):
             pool = ImportanceSample.draw(self.joint, self.mixture, const.POOL_SIZE, rng)
             drawn.append(rng.choice(pool.z, min(const.DRAWS_PER_POOL, size - start), p=pool.weights))
-        return self.prior.place(np.vstack(drawn))
+        whole = self.prior.measure.image or self.prior.measure
+        return whole.to_inputs(self.prior.place(np.vstack(drawn)))

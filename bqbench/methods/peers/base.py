@@ -13,7 +13,6 @@ from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
-from bqbench.core.values import node_name
 from bqbench.gp.belief import Belief, Diagnostics, gaussian_belief
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Run
@@ -163,9 +162,8 @@ class PeerRun:
     def _why_not_finite(self) -> str:
         points, values = np.concatenate(self._points), np.concatenate(self._values)
         wrong = np.flatnonzero(~np.isfinite(values))[:1]
-        causes = (
-            f", as f is {values[at]} at the node {node_name(self._domain.place(points[at]))}" for at in wrong
-        )
+        name, place = self._domain.measure.name_point, self._domain.place
+        causes = (f", as f is {values[at]} at the node {name(place(points[at]))}" for at in wrong)
         return f"{self._name} has no finite estimate{''.join(causes)}"
 
     def _result_so_far(self) -> PeerResult:

@@ -104,7 +104,7 @@ def _chaos_inputs(measure: Measure, nodes: Array) -> list[tuple[Any, Array]]:
         (ot.Uniform(), 2 * column - 1) if is_uniform else (ot.Normal(), scipy.special.ndtri(column))
         for column, is_uniform in zip(nodes.T, _uniform_axes(measure), strict=True)
     ]
-    if not isinstance(measure, Distributions):
+    if not isinstance(measure, Distributions) or measure.is_correlated:
         return inputs
     lower, median, upper = _quantiles(measure, scipy.special.ndtri([0.25, 0.5, 0.75]))
     atoms = (_quantiles(measure, SCORES) - median) / (upper - lower)
@@ -160,7 +160,7 @@ def smolyak_size(dim: int, level: int) -> int:
 
 def _uniform_axes(measure: Measure) -> NDArray[np.bool_]:
     """Return a mask of the axes that take Legendre's polynomials. The others take Hermite's."""
-    if not isinstance(measure, Distributions):
+    if not isinstance(measure, Distributions) or measure.is_correlated:
         return np.full(measure.cube_dim, measure.form != "gaussian")
     gaps = np.diff(_quantiles(measure, scipy.special.ndtri(np.arange(1, 100) / 100)), axis=0)
     return np.isclose(gaps, gaps[0], atol=0).all(axis=0)

@@ -14,6 +14,7 @@ from bqbench.gp.process import Process
 from bqbench.gp.regression import Regression
 from bqbench.kernels.stationary import Matern52
 from bqbench.measures.base import Measure
+from bqbench.measures.gaussian import Gaussian
 
 SURPRISING = 3.0  # standard deviations
 MOST_SUSPECTS = 2
@@ -37,7 +38,9 @@ class Features(NamedTuple):
 
 def find_features(measure: Measure, nodes: Array, values: Array) -> Features:
     """Predict each value from the others, and report those that the prediction misses by far."""
-    process = Process(ModelOptions(Matern52(), mean="constant"), Inference(solver="dense"), measure)
+    # Residuals need no embeddings, which a kernel does not have over a discrete input.
+    stand_in = Gaussian(np.zeros(measure.dim)) if measure.discrete_axes else measure
+    process = Process(ModelOptions(Matern52(), mean="constant"), Inference(solver="dense"), stand_in)
     fitted = Regression(process)(Sites(measure.standardise(nodes)[None]), values[None])
     [posterior] = fitted.members
     alpha, precision, _ = posterior.leave_one_out

@@ -14,6 +14,9 @@
 6. Each *round* splits the boxes that gain by it, and adds nodes to those with most of the variance (`run`).
 7. The boxes are summed to a Student-t belief (`belief`), which warns if f is not resolved (`unresolved`).
 
+A discrete axis is modelled in its level's coordinate, and is never halved (`levels`). If all axes are
+discrete, there is one box, whose nodes are distinct and may give the exact sum (`sums`).
+
 `constants` holds every tuning number. Journals are matched by their exact nodes, and for a smooth f even
 the rounding in a fit decides the nodes. Reordering the arithmetic here can thus cost users their journals.
 """

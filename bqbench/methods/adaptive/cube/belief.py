@@ -6,13 +6,16 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.gp.belief import Belief, StudentBelief
+from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants
-from bqbench.methods.adaptive.cube.estimates import independent_sum
+from bqbench.methods.adaptive.cube.estimates import StudentT, independent_sum
 from bqbench.methods.adaptive.cube.partition import BoxPartition
 from bqbench.methods.adaptive.cube.unresolved import (
     absolute_integral,
+    cut_tails,
     equal_values,
     find_unresolved,
+    missing_levels,
     unvisited,
 )
 
@@ -24,15 +27,25 @@ def belief_of(partition: BoxPartition, part: Array | None = None, trusts_a_const
     if trusts_a_constant and partition.data.values.any():
         equal = None
     features = [each for each in (gap, equal or find_unresolved(partition, integrals)) if each]
-    messages = [each.message for each in features if not (each is equal and trusts_a_constant)]
+    size = absolute_integral(partition) or 1.0
+    if measure.discrete_axes:
+        tails = cut_tails(measure, partition.mean_at, partition.probes[: constants.FEWEST_TO_STOP], size)
+        features += filter(None, [missing_levels(partition), tails])
+    messages = [
+        each.message for each in features if each.message and not (each is equal and trusts_a_constant)
+    ]
     if part is not None:
         integrals = [partition.integral(box, part) for box in partition.boxes]
     integral = independent_sum([*integrals, partition.hidden(part)])
     unseen = max((each.scale for each in features), default=0)
     if unseen > integral.scale:
         integral = replace(integral, scale=unseen, dof=constants.UNSEEN_ERROR_DOF)
+    return as_belief(measure, integral, size, messages)
+
+
+def as_belief(measure: Measure, integral: StudentT, size: float, messages: list[str]) -> Belief:
+    """Express an integral over the unit cube in units of `size`, which is about ∫ |f|."""
     dof = integral.dof + 2  # a variance needs more than 2
-    size = absolute_integral(partition) or 1.0
     with np.errstate(over="ignore", divide="ignore"):
         unit = size * np.array([measure.mass])
         log_unit = np.log([size]) + np.log(measure.mass)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Mask
 from bqbench.measures.base import Measure
-from bqbench.methods.adaptive.cube import constants, singularities
+from bqbench.methods.adaptive.cube import constants, levels, singularities
 from bqbench.methods.adaptive.cube.choice import fit_model
 from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.model import BoxModel, WarmStarts
@@ -62,7 +62,13 @@ class DyadicBox:
 
     @property
     def can_split(self) -> bool:
-        return bool(self.sequence.depth.min() < constants.MOST_HALVINGS)
+        return bool(self._halvable.any())
+
+    @property
+    def _halvable(self) -> Mask:
+        """A mask of the axes that may be halved. On a discrete one, a cut would pass through a level."""
+        is_discrete = np.isin(np.arange(self.measure.dim), list(self.measure.discrete_axes))
+        return (self.sequence.depth < constants.MOST_HALVINGS) & ~is_discrete
 
     def contributions(self, level: complex) -> Array:
         """Return what each node adds to ∫ |f − level|."""
@@ -81,6 +87,13 @@ class DyadicBox:
         return np.abs((points - self.sequence.lower) / self.sequence.widths - 0.5).max(axis=1) - 0.5
 
     def next_points(self, count: int, excluded: Array) -> Array:
+        """Return a point for each level that the box must visit, and then others."""
+        visits = levels.visits(self.measure, self.sequence, self.data, excluded)[:count]
+        if len(visits) == count:
+            return visits
+        return np.vstack([visits, self._other_points(count - len(visits), excluded)])
+
+    def _other_points(self, count: int, excluded: Array) -> Array:
         """Return the sequence's next points, or the posterior's choice where that should do better."""
         model, sequence = self.model, self.sequence
         # The sequence is at its best when it doubles, and a prior for log f does not know where f is large.
@@ -112,7 +125,7 @@ class DyadicBox:
                 lengths = self.model.posterior.prior.lengthscales
         elif "values" in starts:
             lengths = starts["values"].lengthscales
-        axis = int(np.where(self.sequence.depth < constants.MOST_HALVINGS, lengths, np.inf).argmin())
+        axis = int(np.where(self._halvable, lengths, np.inf).argmin())
         stretch = np.log(2) * (np.arange(self.measure.dim + 1) == axis)  # length-scales are in box widths
         starts = {name: replace(prior, theta=prior.theta + stretch) for name, prior in starts.items()}
         lower, upper = self.sequence.halves(axis)

@@ -157,4 +157,10 @@ NOISY_RESIDUALS = 0.9  # of the values' spread, beyond which the process predict
 NOISY_NODES_ALONG_AN_AXIS = 5  # with fewer, even a tame f may look like noise
 NOISY_DOF_SHARE = 0.25  # of the nodes must carry the error, whereas at a jump or a spike a few do
 NOISY_ERROR = 0.01  # of ∫ |f|, below which averaging has dealt with an oscillation
-COORDINATES_SHOWN = 6  # of a point, which keeps a message to about a line
+
+# Discrete axes
+FEW_LEVELS = 8  # are too few for their order to say much of f, and cheap enough to give each a node
+MOST_IN_A_SUM = (
+    2048  # nodes in the one box of a measure that has no axis to halve, which takes seconds to fit
+)
+HEAVY_TAIL = 1e-3  # of ∫ |f| beyond the last level is more than the tail of a sum that plainly converges

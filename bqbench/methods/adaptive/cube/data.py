@@ -2,7 +2,7 @@
 
 A node has a *point* in the unit cube, which says in which box it lies, and *coordinates*, in which f is
 modelled. On a uniform axis these are the same. On any other, the coordinate is the point's normal quantile,
-as a smooth f may be singular on the cube.
+as a smooth f may be singular on the cube. On a discrete axis it is the level's, which many points share.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bqbench.core.arrays import Array, Mask
+from bqbench.core.arrays import Array
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.sobol_in_box import off_the_faces
@@ -91,7 +91,9 @@ def coordinates_of(measure: Measure, x: Array) -> Array:
 def coordinates_of_standard(measure: Measure, standard: Array) -> Array:
     """Return the coordinates of standard points, of which any at an end of the support are moved inside."""
     x = np.where(measure.uniform_axes, measure.to_cube(standard), standard)
-    is_far = (np.abs(x) > constants.GAUSSIAN_REACH).any(axis=1)
+    is_far = (np.abs(np.delete(x, list(measure.discrete_axes), axis=1)) > constants.GAUSSIAN_REACH).any(
+        axis=1
+    )
     if is_far.any():
         x[is_far] = coordinates_of(measure, off_the_ends(measure, measure.place(standard[is_far])))
     return x
@@ -100,13 +102,9 @@ def coordinates_of_standard(measure: Measure, standard: Array) -> Array:
 def off_the_ends(measure: Measure, x: Array) -> Array:
     """Move points just inside the ends of a distribution's support, whose own coordinates are infinite."""
     is_far = (np.abs(measure.standardise(x)) > constants.GAUSSIAN_REACH) & ~measure.uniform_axes
+    is_far[:, list(measure.discrete_axes)] = False
     if not is_far.any():
         return x
     quartiles = measure.place(measure.from_cube(np.outer([0.25, 0.75], np.ones(measure.dim))))
     (lower, upper), step = measure.support.T, constants.END_STEP * np.ptp(quartiles, axis=0)
     return np.where(is_far, x.clip(lower + step, upper - step), x)
-
-
-def usable_nodes(measure: Measure, x: Array) -> Mask:
-    """Return a mask of the nodes that have coordinates. Beyond the support, only a uniform axis gives any."""
-    return np.all(~measure.is_beyond(x) | measure.uniform_axes, axis=1)

@@ -12,7 +12,6 @@ from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.prior import BoxMeasure, BoxPrior, cholesky
 from bqbench.numerics.bfgs import maximise
-from bqbench.numerics.loops.gram import product_slopes
 from bqbench.numerics.triangular import lower_precision, substitute, whitened
 
 KERNELS = (Matern12(), Matern32(), Matern52(), SquareExponential())  # from rough to smooth
@@ -117,12 +116,9 @@ class NegativeLogPosterior:
         weighted -= explained.T @ explained.copy()  # on one array NumPy takes a slower routine
         noise_slope = prior.noise * np.sum(weighted.diagonal() * self._shares) + through_scale
         weighted *= gram
-        lengthscales = self._measure.widths * prior.lengthscales
-        slopes = product_slopes(
-            prior.kernel.profile, self._nodes[None], lengthscales, weighted[None], prior.constant
-        )
+        slopes = prior.slopes(self._measure, self._nodes, weighted)
         penalty, gradient = self._penalty(prior.theta)
-        return score + penalty, np.append(gradient + slopes[0] / 2, [noise_slope / 2] * self._has_noise)
+        return score + penalty, np.append(gradient + slopes / 2, [noise_slope / 2] * self._has_noise)
 
     def _likelihood(self, factor: Array, noise: float) -> tuple[float, Array]:
         """Return minus the restricted log-likelihood, and rows VL: its slope is ½ tr((K⁻¹ − VᵀV) ∂K)."""

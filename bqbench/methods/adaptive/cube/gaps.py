@@ -15,6 +15,7 @@ from bqbench.core.arrays import Array, Mask
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.data import CubeData, coordinates_of_points
+from bqbench.methods.adaptive.cube.levels import must_all_be_visited
 
 Region = Callable[[Array], Mask]  # says which of some coordinates (m, d) lie in it
 
@@ -26,7 +27,7 @@ class Gaps:
         """Find the gaps, and measure them by `probes`, which are evenly spread over the unit cube."""
         data = data.take(np.unique(data.nodes, axis=0, return_index=True)[1])  # replicates cover no more
         self._measure, nodes, x = measure, data.nodes, coordinates_of_points(measure, probes)
-        self._regions = _empty_slabs(data, x)
+        self._regions = _empty_slabs(measure, data, x)
         others: list[Region] = [FarFromEveryNode(nodes)] if data.n > constants.REMOTE_RANK else []
         others += [OutsideTheEllipsoid(nodes)] if data.n > measure.dim + constants.REMOTE_RANK else []
         # A few nodes that are sparser than the rest would otherwise leave a gap however many they were.
@@ -78,20 +79,28 @@ class Slab:
         return (self.lower < x[:, self.axis]) & (x[:, self.axis] < self.upper)
 
 
-def _empty_slabs(data: CubeData, probes: Array) -> list[Region]:
+def _empty_slabs(measure: Measure, data: CubeData, probes: Array) -> list[Region]:
     """Return the slabs that are too large for chance, one by one or, at the ends of the axes, together."""
     n, dim = data.nodes.shape
     ends, large = list[Slab](), list[Region]()
     for axis in range(dim):
+        levels = measure.discrete_axes.get(axis)
+        if levels and must_all_be_visited(levels):
+            continue  # a level that is missing has a warning of its own
         inner, first = np.unique(data.nodes[:, axis], return_index=True)
         edges, spacings = np.r_[-np.inf, inner, np.inf], np.diff(inner)
         widths = np.diff(edges.clip(probes[:, axis].min(), probes[:, axis].max()))
         shares, reach = np.diff(np.r_[0, data.points[first, axis], 1]), constants.SPACINGS_BESIDE_A_SLAB
+        if levels:
+            seen = levels.nearest(inner)
+            shares = np.r_[levels.edges[seen], 1] - np.r_[0, levels.edges[seen + 1]]
         ways = dim * np.r_[2, np.full(len(spacings), n), 2]  # for such a slab to come about
         is_large = ways * (1 - shares) ** n < constants.GAP_CHANCE
         for at in {0, len(inner), *np.flatnonzero(is_large)}:
             sides = spacings[: max(at - 1, 0)][-reach:], spacings[at : at + reach]
             ratio = min((widths[at] / side.mean() for side in sides if len(side)), default=np.inf)
+            if levels and at in (0, len(inner)) and is_large[at]:  # however near, these levels lie beyond
+                ratio = np.inf
             slab = Slab(axis, edges[at], edges[at + 1], shares[at], ratio)
             large += [slab] if is_large[at] and ratio > constants.SLAB_IN_SPACINGS else []
             ends += [slab] if at in (0, len(inner)) and ratio > constants.RIM_IN_SPACINGS else []

@@ -14,6 +14,7 @@ from bqbench.methods.adaptive.cube.data import CubeData, coordinates_of, off_the
 from bqbench.methods.adaptive.cube.draws import CubeDraws
 from bqbench.methods.adaptive.cube.estimates import JackknifeEstimate, StudentT
 from bqbench.methods.adaptive.cube.gaps import Gaps
+from bqbench.methods.adaptive.cube.levels import on_flat_levels
 from bqbench.methods.adaptive.cube.posterior import BoxPosterior
 from bqbench.methods.adaptive.cube.prior import BoxMeasure, BoxPrior
 from bqbench.methods.adaptive.cube.sobol_in_box import SobolInBox, without
@@ -76,8 +77,9 @@ class BoxModel:
         """The value that f has on a region, if one is so common that it must."""
         if self.is_flat:
             return self.unit
-        values, counts = np.unique(self.data.values, return_counts=True)
-        is_common = counts.max() > max(constants.PLATEAU_SHARE * self.data.n, 2)
+        telling = self.data.values[~on_flat_levels(self.measure.whole, self.data)]
+        values, counts = np.unique(telling, return_counts=True)
+        is_common = counts.max(initial=0) > max(constants.PLATEAU_SHARE * len(telling), 2)
         return values[counts.argmax()] if is_common else None
 
     @property
@@ -132,6 +134,7 @@ class BoxModel:
             return _combined([plain], self.unit, max(self.noise / n**0.5, unspread))
         # The plain average is fair only on the sequence's own first points.
         is_fair = not (part or len(without(self.sequence.points(n), data.points)))
+        is_fair &= not self.measure.whole.repeats_nodes  # of which the data hold each only once
         if is_fair and self._is_step:
             return _combined([plain], self.unit, 0.0)
         of_values = self.of_values.over(part)

@@ -1,6 +1,7 @@
 """The boxes that tile the unit cube: the nodes in each, which to split, and which to give more nodes."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,7 +23,8 @@ class BoxPartition:
     """All the boxes of a run, and all its nodes in the order of their evaluation."""
 
     def __init__(self, measure: Measure, seeds: Seeds) -> None:
-        self.measure, self.sequence = measure, SobolInBox.of_cube(measure.dim, seeds.for_design(False)[0])
+        sequence = SobolInBox.of_cube(measure.dim, seeds.for_design(False)[0])
+        self.measure, self.sequence = measure, replace(sequence, discrete_axes=measure.discrete_axes)
         self.data = CubeData.at_points(measure, np.empty((0, measure.dim)), np.empty(0))
         self.boxes = [DyadicBox(measure, self.sequence, self.data, {})]
         self._kept_whole: set[DyadicBox] = set()  # those whose split was tried, and did not pay

@@ -15,6 +15,7 @@ from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.fit import noise_shares
 from bqbench.methods.adaptive.cube.grids import Plane, left_out, planes_among
+from bqbench.methods.adaptive.cube.levels import well_visited
 from bqbench.methods.adaptive.cube.prior import BoxMeasure, BoxPrior, cholesky
 from bqbench.numerics.triangular import inverted, solved, whitened
 
@@ -137,7 +138,10 @@ def condition(prior: BoxPrior, measure: BoxMeasure, data: CubeData) -> BoxPoster
     shift = of_one @ (values - centre) / total
     (coefficients,) = solved(factor, (values - centre - shift)[None])
     scale = np.vdot(values - centre - shift, coefficients).real / (n - 1)
-    root, planes = _precision_root(factor), planes_among(nodes) if data.has_foreign else []
+    root = _precision_root(factor)
+    planes = (
+        planes_among(np.delete(nodes, well_visited(measure.whole, nodes), axis=1)) if data.has_foreign else []
+    )
     standardised = root @ (values - centre)
     return BoxPosterior(
         prior,

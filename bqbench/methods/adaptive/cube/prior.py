@@ -3,7 +3,7 @@
 The prior is an unknown constant mean plus a process with covariance σ² ∏ⱼ (c + (1 − c) k(xⱼ, yⱼ; ℓⱼ)). With
 c = 0 that is the usual product. As c nears 1 the interactions between axes fade, and f is nearly a sum of
 functions of one variable, which few nodes can learn even in many dimensions. Noisy values have the variance
-λσ² on top of that.
+λσ² on top of that. On a categorical axis, k is exp(−1/ℓ²) between any two different labels.
 
 The kernels k and their uniform embeddings come from `kernels`, which has none for a truncated Gaussian.
 """
@@ -17,10 +17,11 @@ from bqbench.core.arrays import Array, Mask
 from bqbench.gp.likelihood import increased_nugget
 from bqbench.kernels.stationary import Stationary
 from bqbench.measures.base import Measure
+from bqbench.measures.discrete import WIDTH, Discrete
 from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.data import coordinates_of_points
 from bqbench.numerics import triangular
-from bqbench.numerics.loops.gram import product_matrix
+from bqbench.numerics.loops.gram import product_matrix, product_slopes
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(constants.LEGENDRE_ORDER)
 
@@ -28,7 +29,8 @@ _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(constants.LEGENDRE_ORDER)
 class BoxMeasure:
     """A measure restricted to a box of the unit cube, and scaled to have mass 1.
 
-    Its bounds are in the coordinates of `data`, in which each axis is uniform or Gaussian.
+    Its bounds are in the coordinates of `data`, in which each axis is uniform, Gaussian or discrete.
+    It holds all the levels of a discrete axis.
     """
 
     def __init__(self, whole: Measure, corner: Array, sides: Array) -> None:
@@ -38,6 +40,14 @@ class BoxMeasure:
         is_finite = np.isfinite(self.upper - self.lower)
         self.is_bounded = bool(is_finite.all())
         self.widths = np.where(is_finite, self.upper - self.lower, high - low)  # the length-scales' units
+        for axis, levels in whole.discrete_axes.items():
+            self.lower[axis], self.upper[axis], self.widths[axis] = -np.inf, np.inf, WIDTH
+            self.is_bounded &= not levels.cut.any()
+        self.categorical = list(whole.labels)
+
+    def ordered(self, x: Array) -> Array:
+        """Return coordinates that are 0 on the categorical axes, where a distance means nothing."""
+        return x * ~np.isin(np.arange(len(self.widths)), self.categorical) if self.categorical else x
 
     def from_cube(self, points: Array) -> Array:
         return coordinates_of_points(self.whole, points)
@@ -56,7 +66,12 @@ class BoxMeasure:
             variances[uniform] = kernel.uniform_variance(lengthscales[uniform])
         lower = np.maximum(self.lower, -constants.GAUSSIAN_REACH)
         upper = np.minimum(self.upper, constants.GAUSSIAN_REACH)
-        for axis in np.flatnonzero(~uniform):
+        for axis in np.flatnonzero(~uniform).tolist():
+            if axis in self.whole.discrete_axes:
+                means[:, axis], variances[axis] = _discrete_embeddings(
+                    kernel, nodes[:, axis], lengthscales[axis], self.whole.discrete_axes[axis]
+                )
+                continue
             means[:, axis], variances[axis] = _gaussian_embeddings(
                 kernel, nodes[:, axis], lengthscales[axis] * self.widths[axis], lower[axis], upper[axis]
             )
@@ -81,7 +96,30 @@ class BoxPrior:
         return 1 / (1 + math.exp(-self.theta[-1]))
 
     def covariance(self, measure: BoxMeasure, a: Array, b: Array) -> Array:
-        return product_matrix(self.kernel.profile, a, b, measure.widths * self.lengthscales, self.constant)
+        first = measure.ordered(a)
+        second, lengthscales = first if b is a else measure.ordered(b), measure.widths * self.lengthscales
+        matrix = product_matrix(self.kernel.profile, first, second, lengthscales, self.constant)
+        for axis in measure.categorical:
+            factor = self.constant + (1 - self.constant) * _between_labels(self.lengthscales[axis])
+            matrix[a[:, axis, None] != b[:, axis]] *= factor
+        return matrix
+
+    def slopes(self, measure: BoxMeasure, nodes: Array, weighted: Array) -> Array:
+        """Return Σ weighted · ∂ log K in each entry of θ, from the lower triangle of a symmetric matrix."""
+        c, lengthscales = self.constant, self.lengthscales
+        [slopes] = product_slopes(
+            self.kernel.profile,
+            measure.ordered(nodes)[None],
+            measure.widths * lengthscales,
+            weighted[None],
+            c,
+        )
+        for axis in measure.categorical:
+            k = _between_labels(lengthscales[axis])
+            total = 2 * np.tril(weighted)[nodes[:, axis, None] != nodes[:, axis]].sum() / (c + (1 - c) * k)
+            slopes[axis] += total * (1 - c) * 2 * k / lengthscales[axis] ** 2
+            slopes[-1] += total * c * (1 - c) * (1 - k)
+        return slopes
 
     def embeddings(
         self, measure: BoxMeasure, nodes: Array, part: BoxMeasure | None = None
@@ -116,6 +154,23 @@ def _uniform_means(kernel: Stationary, x: Array, lengthscales: Array) -> Array:
         distances = np.abs(x[rows, axes, None] - (1 + _ROOTS) / 2) / lengthscales[axes, None]
         means[rows, axes] = kernel.profile(distances) @ _WEIGHTS / _WEIGHTS.sum()
     return means
+
+
+def _between_labels(lengthscale: float) -> float:
+    return math.exp(-1 / lengthscale**2)
+
+
+def _discrete_embeddings(
+    kernel: Stationary, x: Array, lengthscale: float, levels: Discrete
+) -> tuple[Array, float]:
+    """Sum a kernel over the levels of an axis."""
+    if levels.labels:
+        k, p = _between_labels(lengthscale), levels.probabilities
+        return k + (1 - k) * p[levels.nearest(x)], k + (1 - k) * float(p @ p)
+    y, weights = levels.rule
+    distinct, which = np.unique(np.concatenate([x, y]), return_inverse=True)
+    means = (kernel.profile(np.abs(distinct[:, None] - y) / (WIDTH * lengthscale)) @ weights)[which]
+    return means[: len(x)], float(means[len(x) :] @ weights)
 
 
 def _gaussian_embeddings(

@@ -12,10 +12,10 @@ from bqbench.core.sites import Sites
 from bqbench.core.text import joined_remarks
 from bqbench.core.values import left_out_remark, noise_remark, require_finite
 from bqbench.gp.belief import Belief, Diagnostics
-from bqbench.measures.base import Measure
+from bqbench.measures.base import ALL_OUTSIDE, Measure
 from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.belief import belief_of
-from bqbench.methods.adaptive.cube.data import CubeData, usable_nodes
+from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.model import are_equal
 from bqbench.methods.adaptive.cube.partition import BoxPartition
 from bqbench.methods.adaptive.cube.sobol_in_box import off_the_faces, without
@@ -48,7 +48,7 @@ class CubeRun:
             count = min(first if first > 0 else self._first_count(), most)
             self._asked = partition.sequence.next_points(count, partition.data.points, self._excluded)
         else:
-            uncovered = partition.uncovered(self._excluded)[:most]
+            uncovered = self._needed_to_cover()[:most]
             self._asked = uncovered if len(uncovered) else partition.refine(most, self._excluded)
         return Sites(partition.place(self._asked)[None])
 
@@ -70,7 +70,7 @@ class CubeRun:
             self._excluded = np.vstack([self._excluded, replaced])
         data = self._own(points, sites, values)
         if is_foreign:
-            usable = usable_nodes(self._measure, sites.x[0])
+            usable = self._measure.usable_nodes(sites.x[0])
             self._left_out += int((~usable).sum())
             data = CubeData.foreign(self._measure, sites.x[0][usable], values[0][usable])
         # A verdict needs an earlier estimate to compare with, which many nodes at once would pass over.
@@ -84,7 +84,7 @@ class CubeRun:
     def belief(self) -> Belief:
         partition = self._partition
         if not partition.n:
-            raise InputError("all the nodes lie outside the measure's support")
+            raise InputError(ALL_OUTSIDE)
         belief = belief_of(partition, trusts_a_constant=self._trusts_a_constant)
         if isinstance(self._budget, Tolerance) or not self._remark:
             return belief
@@ -99,7 +99,7 @@ class CubeRun:
         fewest = constants.FEWEST_IF_CONSTANT if is_constant else constants.FEWEST_TO_STOP
         if n < min(fewest, tolerance.most) or not earlier:
             return Verdict(False, "not converged: too few nodes to tell")
-        if len(self._partition.uncovered(self._excluded)):
+        if len(self._needed_to_cover()):
             return Verdict(False, "not converged: the nodes do not cover the measure")
         converged, remark = tolerance.verdict(n, belief, earlier)
         if is_constant and not belief.warnings:
@@ -129,6 +129,9 @@ class CubeRun:
     def _remark(self) -> str:
         """What the user should know of the foreign values, although a tolerance can still be met."""
         return joined_remarks(noise_remark(self._partition.noise), left_out_remark(self._left_out))
+
+    def _needed_to_cover(self) -> Array:
+        return self._partition.uncovered(self._excluded)
 
     def _own(self, points: Array, sites: Sites, values: Array) -> CubeData:
         require_finite(values, sites.x)

@@ -47,6 +47,8 @@ def singular_faces(model: BoxModel, sequence: SobolInBox, points: Array) -> list
     within, lines, found = (points - lower) / widths, sequence.points(constants.FACE_LINES), []
     largest_residual = model.largest_residual / abs(model.unit)
     for axis, side in np.argwhere(np.column_stack([lower == 0, lower + widths == 1])):
+        if axis in model.measure.whole.discrete_axes:
+            continue
         distances = np.abs(within[:, axis] - side)
         chosen = _ever_farther(distances)  # the model is reliable only at distances where it has nodes
         if len(chosen) < needed:

@@ -6,7 +6,8 @@ Gaussian elimination finds it. A box can thus go on with the sequence at no cost
 its old and new points together stay evenly spread.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +15,7 @@ import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.designs.sobol_digits import BITS, Digits, sobol_digits
+from bqbench.measures.discrete import Discrete
 from bqbench.methods.adaptive.cube import constants
 
 
@@ -25,6 +27,7 @@ class SobolInBox:
     generators: Digits  # (count, d)
     depth: Digits  # (d,): how often the cube was halved along each axis
     seed: int
+    discrete_axes: Mapping[int, Discrete] = field(default_factory=dict)  # which are never halved
 
     @classmethod
     def of_cube(cls, dim: int, seed: int) -> "SobolInBox":
@@ -50,6 +53,15 @@ class SobolInBox:
 
     def points(self, count: int) -> Array:
         """Return the first points. Half a last binary digit is added, so that none lies on a face."""
+        return self.on_levels(self._plain_points(count))
+
+    def on_levels(self, points: Array) -> Array:
+        """Move points, in place, to the middles of their levels. A node thus has just one point."""
+        for axis, levels in self.discrete_axes.items():
+            points[:, axis] = levels.middles[levels.index_at(points[:, axis])]
+        return points
+
+    def _plain_points(self, count: int) -> Array:
         digits = self.origin[None]
         for generator in self.generators[: (count - 1).bit_length()]:
             digits = np.concatenate([digits, digits ^ generator])
@@ -70,9 +82,9 @@ class SobolInBox:
 
     def chebyshev_points(self, count: int) -> Array:
         """Return the first points, moved towards the faces to have Chebyshev's density along each axis."""
-        within = np.sin(np.pi / 2 * (self.points(count) - self.lower) / self.widths) ** 2
+        within = np.sin(np.pi / 2 * (self._plain_points(count) - self.lower) / self.widths) ** 2
         steps = np.floor(within * (np.ldexp(self.widths, BITS) - 1))
-        return self.lower + np.ldexp(steps + 0.5, -BITS)
+        return self.on_levels(self.lower + np.ldexp(steps + 0.5, -BITS))
 
     def halves(self, axis: int) -> tuple["SobolInBox", "SobolInBox"]:
         """Return the sequences in the lower and the upper half. Each keeps its points in their order."""
@@ -83,8 +95,8 @@ class SobolInBox:
         staying = np.delete(self.generators ^ np.outer(crosses, pivot), crosses.argmax(), axis=0)
         generators = np.vstack([staying, _random_generators(1, depth, self.seed)])
         origin = self.origin ^ pivot if self.origin[axis] & digit else self.origin
-        lower = SobolInBox(origin, generators, depth, self.seed)
-        return lower, SobolInBox(origin ^ pivot, generators, depth, self.seed)
+        lower = replace(self, origin=origin, generators=generators, depth=depth)
+        return lower, replace(lower, origin=origin ^ pivot)
 
 
 def without(points: Array, used: Array) -> Array:

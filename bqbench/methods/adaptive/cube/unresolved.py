@@ -1,11 +1,15 @@
 """Signs that f is not resolved: a gap, equal values, a divergence, a spike or an oscillation."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from bqbench.core.arrays import Array
-from bqbench.methods.adaptive.cube import constants
+from bqbench.core.text import some_of
+from bqbench.measures.base import Measure
+from bqbench.measures.names import written
+from bqbench.methods.adaptive.cube import constants, levels
 from bqbench.methods.adaptive.cube.box import DyadicBox
 from bqbench.methods.adaptive.cube.estimates import StudentT
 from bqbench.methods.adaptive.cube.model import are_equal
@@ -48,6 +52,34 @@ def unvisited(partition: BoxPartition, part: Array | None) -> UnresolvedFeature 
     percent = f"{100 * share:.2g}" if share < 0.99 else "over 99"
     message = f"the nodes leave {percent}% of the measure unvisited, as around {where}, where f is a guess"
     return UnresolvedFeature(message, scale)
+
+
+def missing_levels(partition: BoxPartition) -> UnresolvedFeature | None:
+    """Warn of the levels that no node has, where f may differ as much as it does anywhere."""
+    measure, data = partition.measure, partition.data
+    found = [(axis, measure.discrete_axes[axis], at) for axis, at in levels.missing(measure, data.nodes)]
+    if not found:
+        return None
+    share = min(sum(own.probabilities[at] for _, own, at in found), 1.0)
+    shown = [f"{written(measure.axis_names[axis])} = {own.level(at)!r}" for axis, own, at in found]
+    departure = np.abs(data.values - data.values.mean()).max() or abs(data.values[0])
+    return UnresolvedFeature(f"no node has {some_of(shown)}, where f is a guess", share * departure)
+
+
+def cut_tails(measure: Measure, f: Callable[[Array], Array], probes: Array, size: float) -> UnresolvedFeature:
+    """Return the part of a sum beyond the levels that are kept, if f stays as it is at the last of them.
+
+    `f` takes points of the cube, and `size` is ∫ |f|. Only a part that is large gets a message.
+    """
+    parts = np.zeros(measure.dim)
+    for axis, own in measure.discrete_axes.items():
+        for mass, end in zip(own.cut, own.middles[[0, -1]], strict=True):
+            if mass:
+                parts[axis] += mass * np.abs(f(np.where(np.arange(measure.dim) == axis, end, probes))).mean()
+    if parts.sum() <= constants.HEAVY_TAIL * size:
+        return UnresolvedFeature("", parts.sum())
+    name = written(measure.axis_names[parts.argmax()])
+    return UnresolvedFeature(f"f grows so fast in the tail of {name} that the sum may diverge", size)
 
 
 def equal_values(partition: BoxPartition, part: Array | None) -> UnresolvedFeature | None:
@@ -137,5 +169,4 @@ def _oscillation(partition: BoxPartition, box: DyadicBox, integral: StudentT) ->
 def _describe(box: DyadicBox, point: Array) -> str:
     """Write a point of the unit cube in the domain's coordinates, for a message."""
     x = box.measure.place(box.measure.from_cube(point[None, None]))[0, 0]
-    shown = [f"{each:.4g}" for each in x[: constants.COORDINATES_SHOWN]]
-    return f"x = ({', '.join(shown)}{', …' if len(x) > len(shown) else ''})"
+    return box.measure.name_point(x, digits=4)

@@ -245,5 +245,4 @@ class LineDomain:
         return coordinates[:, None] if self._is_normal else self.measure.standardise(coordinates[:, None])
 
     def name(self, coordinate: float, exact: bool = False) -> str:
-        x = self.place(np.array([coordinate])).item()
-        return f"x = {x}" if exact else f"x = {x:.6g}"
+        return self.measure.name_point(self.place(np.array([coordinate])), None if exact else 6)
