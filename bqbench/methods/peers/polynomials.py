@@ -44,6 +44,11 @@ class Chaos(LibraryPeer):
     q_norm: Annotated[float, Ge(0.1), Le(1)] = 0.75
 
     def solve(self, task: IntegrationTask) -> float:
+        output, unit = self.expand(task)
+        return unit * output.getMean()[0]
+
+    def expand(self, task: IntegrationTask) -> tuple[Any, float]:
+        """Return the best expansion as a random vector of OpenTURNS, and the unit of its values."""
         import openturns as ot
 
         n = self.require_budget(task)
@@ -55,14 +60,14 @@ class Chaos(LibraryPeer):
         terms = ot.HyperbolicAnisotropicEnumerateFunction(task.dim, self.q_norm)
         basis = ot.OrthogonalProductPolynomialFactory(marginals, terms)
         data = np.column_stack(inputs), values[:, None] / unit, basis.getMeasure()
-        errors, means = [], []
+        errors, outputs = [], []
         for size in islice(_basis_sizes(terms, self.max_terms), self.max_degree):
             expansion = _sparse_expansion(data, basis, size)
             errors.append(min(expansion.getErrorHistory()))
-            means.append(ot.FunctionalChaosRandomVector(expansion).getMean()[0])
+            outputs.append(ot.FunctionalChaosRandomVector(expansion))
             if np.argmin(errors) < len(errors) - PATIENCE:
                 break
-        return unit * means[np.argmin(errors)]
+        return outputs[np.argmin(errors)], unit
 
 
 def _basis_sizes(terms: Any, most: int) -> Iterator[int]:
