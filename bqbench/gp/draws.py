@@ -1,13 +1,11 @@
 """Whole functions that are drawn from a model of f, and the random field that gives them their detail."""
 
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 import scipy
 
 from bqbench.core.arrays import Array
-from bqbench.measures.base import Measure
 
 WAVES = 64  # in a field, which make its correlation right to about a tenth
 
@@ -38,33 +36,6 @@ class Field:
     def __call__(self, points: Array) -> Array:
         phases = points @ self._frequencies
         return self._amplitudes @ np.hstack([np.cos(phases), np.sin(phases)]).T
-
-
-class BandDraws:
-    """Draws from a model that gives a band, but no covariance.
-
-    The errors at two points are taken to be correlated if the points are nearer to each other than the
-    `anchors`, where the draws will be used, typically are to a node.
-    """
-
-    def __init__(
-        self,
-        predict: Callable[[Array], tuple[Array, Array]],
-        measure: Measure,
-        nodes: Array,
-        size: int,
-        rng: np.random.Generator,
-        anchors: Array,
-    ) -> None:
-        self._predict, self._measure = predict, measure
-        self._field = Field(np.full(nodes.shape[1], typical_distance(anchors, nodes)), size, rng)
-
-    def __call__(self, standard: Array) -> Array:
-        mean, std = self._predict(self._measure.place(standard))
-        return mean + std * self._field(standard)
-
-    def centre(self, standard: Array) -> Array:
-        return self._predict(self._measure.place(standard))[0]
 
 
 def typical_distance(points: Array, nodes: Array) -> float:

@@ -25,10 +25,10 @@ class Model(Protocol):
 
 @runtime_checkable
 class Drawing(Protocol):
-    """A model that knows how its errors at different points go together. Others get `BandDraws`."""
+    """A model that knows how its errors at different points go together."""
 
     def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
-        """Draw whole functions. `anchors` are some points like those at which they will be evaluated."""
+        """Draw whole functions. `anchors` are standard points like those at which they will be used."""
 
 
 @runtime_checkable

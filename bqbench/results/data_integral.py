@@ -147,7 +147,7 @@ class DataIntegral(Integral):
             return measure
         if ((self.bounds < limits[:, :1]) | (self.bounds > limits[:, 1:])).any():
             raise InputError("these bounds reach beyond the fit's; give them to integrate_data, not to over")
-        part = Box(self.bounds)
+        part = Box(self.bounds).named(measure.names)
         part.mass *= fitted_of(self).density
         return part
 

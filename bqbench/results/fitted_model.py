@@ -3,7 +3,6 @@
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,8 @@ from numpy.typing import ArrayLike
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.drawing.posterior import Curve
-from bqbench.gp.draws import BandDraws, Draws
 from bqbench.measures.base import Measure
-from bqbench.methods.base import Drawing, Model, Tabulating
+from bqbench.methods.base import Model
 
 NO_MODEL = "this result has no model of f"
 
@@ -35,19 +33,6 @@ class FittedModel:
 
     def predict(self, points: ArrayLike) -> tuple[Array, Array]:
         return self.model.predict(self.measure.model_points(points))
-
-    def draws(self, nodes: Array, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
-        """Draw whole functions, for use at standard points like the `anchors`."""
-        if isinstance(self.model, Drawing):
-            return self.model.draws(size, rng, anchors)
-        return BandDraws(
-            self._quick.predict, self.measure, self.measure.standardise(nodes), size, rng, anchors
-        )
-
-    @cached_property
-    def _quick(self) -> Model:
-        model = self.model
-        return model.tabulated(*self.measure.support[0]) if isinstance(model, Tabulating) else model
 
     def curve(self, nodes: Array, values: Array, also_at: Sequence[float] = ()) -> Curve:
         """Return the curve to draw on a line, over the domain or the bulk of an infinite one."""

@@ -67,7 +67,10 @@ class Model:
 
     def scipy_indices(self, power, seed):
         found = stats.sobol_indices(
-            func=lambda u: self.on_cube(u.T + 2.0**-31), n=2**power, dists=[stats.uniform()] * self.dim, rng=seed
+            func=lambda u: self.on_cube(u.T + 2.0**-31),
+            n=2**power,
+            dists=[stats.uniform()] * self.dim,
+            rng=seed,
         )
         return found.first_order, found.total_order
 
@@ -141,7 +144,9 @@ class Model:
 
     def error_of_separate_integrals(self, n, seed):
         """Return the root mean square error of a separate integral for each setting, with n nodes in all."""
-        rest = bq.Transformed(lambda u: self.measure.sample(np.insert(u, self.leading, 0.5, axis=1)), self.dim - 1)
+        rest = bq.Transformed(
+            lambda u: self.measure.sample(np.insert(u, self.leading, 0.5, axis=1)), self.dim - 1
+        )
         each = round(n / len(SETTINGS))
         means = [
             bq.integrate(self.at_setting, args=(value,), measure=rest, n=each, seed=100 * seed + at).mean
@@ -152,7 +157,10 @@ class Model:
     def evaluations_of_scipy(self, error):
         """Return how many evaluations SciPy typically needs for so small an error in the worst total index."""
         powers, truth = np.arange(2, 15), self.indices[0][1]
-        worst = [[np.abs(self.scipy_indices(power, seed)[1] - truth).max() for seed in range(7)] for power in powers]
+        worst = [
+            [np.abs(self.scipy_indices(power, seed)[1] - truth).max() for seed in range(7)]
+            for power in powers
+        ]
         typical = np.minimum.accumulate(np.median(worst, axis=1))
         return (self.dim + 2) * 2 ** np.interp(-np.log(error), -np.log(typical), powers)
 
@@ -174,15 +182,25 @@ def models(group):
 
 def rows(model, per_input, seed):
     answers = model.answers(model.fit(per_input * model.dim, seed))
-    for (kind, (truth, slack)), (mean, lower, upper, message) in zip(model.truths[1].items(), answers, strict=True):
+    for (kind, (truth, slack)), (mean, lower, upper, message) in zip(
+        model.truths[1].items(), answers, strict=True
+    ):
         for each in np.broadcast(truth, slack, mean, lower, upper):
             row = dict(zip(("truth", "slack", "mean", "lower", "upper"), each, strict=True))
-            yield row | {"model": model.name, "nodes": per_input, "seed": seed, "Answer": kind, "message": message}
+            yield row | {
+                "model": model.name,
+                "nodes": per_input,
+                "seed": seed,
+                "Answer": kind,
+                "message": message,
+            }
 
 
 @cache
 def runs(group, seeds):
-    cases = ((model, each, seed) for model in models(group) for each in NODES_PER_INPUT for seed in range(seeds))
+    cases = (
+        (model, each, seed) for model in models(group) for each in NODES_PER_INPUT for seed in range(seeds)
+    )
     table = pd.DataFrame(row for case in cases for row in rows(*case))
     error = (table["mean"] - table.truth).abs()
     covered = table.truth.between(table.lower - table.slack, table.upper + table.slack)
@@ -223,7 +241,9 @@ def answer_errors(group="held_out", seeds=SEEDS):
             )
     budgets = pd.DataFrame(figures).groupby("nodes")
     shown = {
-        "The deviation's error over that of sparse chaos, in the geometric mean": budgets.chaos.agg(stats.gmean),
+        "The deviation's error over that of sparse chaos, in the geometric mean": budgets.chaos.agg(
+            stats.gmean
+        ),
         "The error of the worst total index, in the median": budgets.worst.median(),
         "SciPy's evaluations for that error over ours, in the median": budgets.scipy.median(),
         "The conditional means' error over that of 20 integrals, in the geometric mean": budgets.separate.agg(
@@ -257,7 +277,12 @@ def answer_times():
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         fit, questions = np.median(times[1:], axis=0)
-        found[model.name] = {"Fit, s": fit, "Questions, s": questions, "Ratio": questions / fit, "MB": peak / 1e6}
+        found[model.name] = {
+            "Fit, s": fit,
+            "Questions, s": questions,
+            "Ratio": questions / fit,
+            "MB": peak / 1e6,
+        }
     return pd.DataFrame(found).T.rename_axis("Model").round(1)
 
 

@@ -90,7 +90,7 @@ def test_what_lies_beyond_the_nodes_has_a_message_and_a_wider_interval():
     near, far = r.given("load", 1), r.given("load", 6)
     holds(far, np.sin(6) + 0.5, np.inf)
     assert far.std > 30 * near.std
-    assert "beyond the nodes along the input 'load'" in far.message
+    assert "beyond the nodes along 'load'" in far.message
     shifted = r.under({"load": stats.norm(6, 1)})
     holds(shifted, np.sin(6) * np.exp(-0.5) + 0.5, np.inf)
     assert "beyond the nodes" in shifted.message
@@ -126,7 +126,7 @@ def product_session():
     while not session.done:
         x = session.ask()
         session.tell(x, x.prod(axis=1))
-    return session.result()
+    return session.result
 
 
 def product_levels():
@@ -187,7 +187,9 @@ def test_discrete_constant_and_transformed_inputs_answer():
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_answers_scale_with_f(scale):
     r = bq.integrate(lambda x: scale * ishigami(x), ISHIGAMI_BOUNDS, n=30)
-    assert r.output_std().interval() == pytest.approx(scale * np.array(of_ishigami(30).output_std().interval()), rel=1e-3, abs=0)
+    assert r.output_std().interval() == pytest.approx(
+        scale * np.array(of_ishigami(30).output_std().interval()), rel=1e-3, abs=0
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"kernel": "matern32"}])

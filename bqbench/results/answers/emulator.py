@@ -10,11 +10,15 @@ from numpy.typing import ArrayLike
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
-from bqbench.core.text import brief, joined_remarks
+from bqbench.core.text import joined_remarks
+from bqbench.gp.draws import Draws, typical_distance
 from bqbench.measures.base import Measure
+from bqbench.measures.names import listed
 from bqbench.methods.adaptive.cube.model import are_equal
+from bqbench.methods.base import Drawing, Tabulating
 from bqbench.results.answers import constants
 from bqbench.results.answers.answer import Answer, from_samples
+from bqbench.results.answers.band_draws import BandDraws, length_for_average
 from bqbench.results.fitted_model import FittedModel
 
 Function = Callable[[Array], Array]  # gives values (..., m) at points (m, d)
@@ -73,7 +77,7 @@ class Emulator:
 
     def functions(self, anchors: Array) -> tuple[Function, Function]:
         """Return the prediction, and a function that gives the prediction and then each draw."""
-        draws = self.model.draws(self.nodes, constants.DRAWS, np.random.default_rng(0), anchors)
+        draws = self._draws(constants.DRAWS, np.random.default_rng(0), anchors)
 
         def prediction(points: Array) -> Array:
             return in_chunks(draws.centre, points) / self.unit
@@ -88,7 +92,7 @@ class Emulator:
         measure = self.model.measure
         x = self.standardise(measure.model_points(points))
         anchors = measure.from_cube(self.anchor_cube(measure.cube_dim))
-        return in_chunks(self.model.draws(self.nodes, size, rng, anchors), x)
+        return in_chunks(self._draws(size, rng, anchors), x)
 
     def apply(self, functional: Functional, dim: int, cost: int, anchors: Array) -> Answer:
         """Apply a functional that averages over a cube of `dim` axes, at `cost` predictions for a point."""
@@ -111,21 +115,27 @@ class Emulator:
         return self.standardise(self.measure.sample(cube))
 
     def standardise(self, points: Array) -> Array:
-        return self.model.measure.standardise(points)
+        """Map model points to standard coordinates."""
+        return self.model.measure.latent.standardise(points)
 
     def anchor_cube(self, dim: int | None = None) -> Array:
         """Return the points of a cube from which a question makes its anchors."""
         return sobol(dim or self.measure.cube_dim, constants.ANCHORS, constants.REPLICATES + 1)
 
-    def remark_on_reach(self, x: Array) -> str:
-        """Say so if many of some standard points lie beyond the nodes along some axis."""
-        nodes = self.standardise(self.nodes)
-        margin = constants.BEYOND_MARGIN * np.ptp(nodes, axis=0)
-        shares = np.mean((x < nodes.min(axis=0) - margin) | (x > nodes.max(axis=0) + margin), axis=0)
+    def remark_on_reach(self, standard: Array) -> str:
+        """Say so if many of some points lie beyond the nodes along some axis."""
+        nodes, x, latent = self._standard_nodes, standard, self.model.measure.latent
+        if latent.uniform_axes.any():  # whose ends may be infinitely far in standard coordinates
+            nodes, x = (np.where(latent.uniform_axes, latent.to_cube(each), each) for each in (nodes, x))
+        lowest, highest = nodes.min(axis=0), nodes.max(axis=0)
+        margin = constants.BEYOND_MARGIN * (highest - lowest)
+        shares = np.mean((x < lowest - margin) | (x > highest + margin), axis=0)
         if shares.max() <= constants.BEYOND_SHARE:
             return ""
-        name = brief(self.domain.input_names[shares.argmax()])
-        return f"the question reaches beyond the nodes along the input {name}, where the model extrapolates"
+        groups, names = self.domain.independent_groups(), self.domain.input_names
+        inputs = next((inputs for inputs, axes in groups if shares.argmax() in axes), groups[0][0])
+        along = listed([names[number] for number in inputs])
+        return f"the question reaches beyond the nodes along {along}, where the model extrapolates"
 
     def remarked(self, answer: Answer, is_wide: ArrayLike, *remarks: str) -> Answer:
         """Return the answer with its message. A wide interval is blamed on the nodes if nothing else is."""
@@ -134,6 +144,23 @@ class Emulator:
         if np.any(is_wide) and not any(remarks):
             remarks = ("the nodes say too little of f, so the interval is wide",)
         return replace(answer, message=joined_remarks(*remarks, self.message))
+
+    def _draws(self, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
+        """Draw whole functions, for use at standard points like the `anchors`."""
+        model = self.model.model
+        if isinstance(model, Drawing):
+            return model.draws(size, rng, anchors)
+        # An error lasts at least until the next node.
+        latent, length = self.model.measure.latent, typical_distance(anchors, self._standard_nodes)
+        quick = model.tabulated(*latent.support[0]) if isinstance(model, Tabulating) else model
+        if self.doubt:
+            sample = self.sample(self.anchor_cube())
+            length = max(length, length_for_average(quick, latent, sample, self.doubt / 2))
+        return BandDraws(quick, latent, length, size, rng)
+
+    @cached_property
+    def _standard_nodes(self) -> Array:
+        return self.model.measure.standardise(self.nodes)
 
 
 def sobol(dim: int, rows: int, seed: int) -> Array:

@@ -1,7 +1,6 @@
 """The mean of f given one input's value, and under another distribution of the inputs."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -18,23 +17,20 @@ _COST = 2  # predictions, as converting a point between two measures takes about
 
 def conditional_mean(emulator: Emulator, number: int, values: Array) -> Answer:
     """Return the mean of f given each of some values of one input (Chen, Naslidnyk, Gretton and Briol)."""
-    measure, listed = emulator.measure, values.ravel().tolist()
-
+    measure, listed, cube = emulator.measure, values.ravel().tolist(), emulator.anchor_cube()
+    conditionals = [emulator.standardise(measure.sample_given(cube, number, each)) for each in listed]
     alone = [list(axes) for inputs, axes in measure.independent_groups() if inputs == (number,)]
 
-    def conditional(cube: Array, value: Any) -> Array:
+    def conditional(cube: Array, at: int) -> Array:
         if not alone:
-            return emulator.standardise(measure.sample_given(cube, number, value))
-        # The other inputs are as they were, so one point will do, and a distribution's quantiles are slow.
-        points, one = emulator.sample(cube).copy(), measure.sample_given(cube[:1], number, value)
-        points[:, alone[0]] = emulator.standardise(one)[0, alone[0]]
+            return emulator.standardise(measure.sample_given(cube, number, listed[at]))
+        points = emulator.sample(cube).copy()  # which is far quicker than the distributions' quantiles
+        points[:, alone[0]] = conditionals[at][0, alone[0]]
         return points
 
     def means(f: Function, cube: Array) -> Array:
-        return np.stack([f(conditional(cube, each)).mean(axis=-1) for each in listed], axis=-1)
+        return np.stack([f(conditional(cube, at)).mean(axis=-1) for at in range(len(listed))], axis=-1)
 
-    cube = emulator.anchor_cube()
-    conditionals = [conditional(cube, each) for each in listed]
     turns = np.arange(len(cube)) * len(listed) // len(cube)
     anchors = np.array([conditionals[turn][row] for row, turn in enumerate(turns)])
     answer = _at_least_as_wide(
@@ -77,10 +73,18 @@ def _replacing(emulator: Emulator, other: Measure) -> tuple[Callable[[Array], Ar
     """Return the map from a cube to f's inputs with `other` in place of some or all, and the cube's size."""
     own, count = emulator.domain, len(other.input_names)
     numbers = list(map(own.input_number, other.input_names)) if other.has_names else list(range(count))
-    if count == len(own.input_names):
-        return (lambda cube: other.inputs_at(cube)[:, np.argsort(numbers)]), other.cube_dim
-    if not other.has_names:
+    if count != len(own.input_names) and not other.has_names:
         raise InputError(f"the measure has {count} inputs, and f has {len(own.input_names)}")
+    codes = {at: _codes(own, numbers[at], labels) for at, labels in other.labels.items()}
+
+    def replaced_at(cube: Array) -> Array:
+        x = other.inputs_at(cube)
+        for at, own_codes in codes.items():
+            x[:, at] = own_codes[x[:, at].astype(int)]
+        return x
+
+    if count == len(own.input_names):
+        return (lambda cube: replaced_at(cube)[:, np.argsort(numbers)]), other.cube_dim
     for inputs, _ in emulator.measure.independent_groups():
         left = [brief(own.input_names[number]) for number in inputs if number not in numbers]
         if 0 < len(left) < len(inputs):
@@ -90,10 +94,19 @@ def _replacing(emulator: Emulator, other: Measure) -> tuple[Callable[[Array], Ar
 
     def inputs_at(cube: Array) -> Array:
         x = own.inputs_at(cube[:, other.cube_dim :])
-        x[:, numbers] = other.inputs_at(cube[:, : other.cube_dim])
+        x[:, numbers] = replaced_at(cube[:, : other.cube_dim])
         return x
 
     return inputs_at, other.cube_dim + own.cube_dim
+
+
+def _codes(measure: Measure, number: int, labels: tuple[str, ...]) -> Array:
+    """Return the numbers that f gets for some labels of a categorical input."""
+    own = measure.labels.get(number, ())
+    unknown = [label for label in labels if label not in own]
+    if unknown:
+        raise InputError(f"the input {brief(measure.input_names[number])} has no level {brief(unknown[0])}")
+    return np.array([own.index(label) for label in labels], dtype=float)
 
 
 def _at_least_as_wide(answer: Answer, emulator: Emulator) -> Answer:
