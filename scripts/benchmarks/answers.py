@@ -155,7 +155,7 @@ class Model:
         return np.sqrt(np.mean((means - self.truths[1]["Conditional means"][0]) ** 2))
 
     def evaluations_of_scipy(self, error):
-        """Return how many evaluations SciPy typically needs for so small an error in the worst total index."""
+        """Return how many evaluations SciPy typically needs to bring its worst total index so near."""
         powers, truth = np.arange(2, 15), self.indices[0][1]
         worst = [
             [np.abs(self.scipy_indices(power, seed)[1] - truth).max() for seed in range(7)]

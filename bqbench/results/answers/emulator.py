@@ -14,6 +14,7 @@ from bqbench.core.text import joined_remarks
 from bqbench.gp.draws import Draws, typical_distance
 from bqbench.measures.base import Measure
 from bqbench.measures.names import listed
+from bqbench.measures.sampled import Sampled
 from bqbench.methods.adaptive.cube.model import are_equal
 from bqbench.methods.base import Drawing, Tabulating
 from bqbench.results.answers import constants
@@ -46,6 +47,8 @@ class Emulator:
         """Return the emulator of a result, without the nodes at which f was undefined."""
         if np.iscomplexobj(values):
             raise UnavailableError("this needs real values; let f return the two parts as two outputs")
+        if isinstance(domain, Sampled):
+            raise UnavailableError("this needs to draw new inputs, which samples and scores do not allow")
         if model.in_logs:
             if abs(values.max()) > -np.log(np.finfo(float).tiny):
                 raise UnavailableError("this needs f itself, which underflows or overflows; shift log f")

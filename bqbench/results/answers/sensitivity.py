@@ -25,9 +25,7 @@ def sobol_indices(emulator: Emulator, distribution: OutputDistribution) -> "Data
     measure = emulator.measure
     groups, dim = measure.independent_groups(), measure.cube_dim
     if sum(bool(axes) for _, axes in groups) == 1 < dim:
-        raise UnavailableError(
-            f"Sobol' indices need independent inputs, and these all depend on one another {measure.where}"
-        )
+        raise UnavailableError("Sobol' indices need independent inputs, and these all depend on one another")
 
     def indices(f: Function, cube: Array) -> Array:
         left, right = cube[:, :dim], cube[:, dim:]
