@@ -29,6 +29,9 @@ def integrate(
     gaussian: Annotated[
         Texts, Option(metavar="MEAN VARIANCE", help="Or a Gaussian; once for each dimension.")
     ] = None,
+    measure: Annotated[
+        Path | None, Option(metavar="FILE", help="Or the inputs' names and distributions, in YAML.")
+    ] = None,
     column: Annotated[Texts, Option(help="The name or number of f's column; repeat it for several.")] = None,
     nodes: Annotated[Texts, Option(help="A column of the nodes; once for each dimension.")] = None,
     errors: Annotated[Texts, Option(metavar="COLUMN", help="The column of f's standard errors.")] = None,
@@ -51,7 +54,7 @@ def integrate(
     ] = None,
     plot: Annotated[bool, Option("--plot", help="Draw the posterior (one dimension only).")] = False,
     command: Annotated[
-        Texts, Option(help="The program that prints f, with {x} for the node; once for each level.")
+        Texts, Option(help="The program that prints f, with {x} or {NAME} for inputs; once for each level.")
     ] = None,
     outputs: Annotated[
         int | None, Option(metavar="M", min=1, max=MAX_OUTPUTS, help="Integrate the last M numbers printed.")
@@ -81,9 +84,9 @@ def integrate(
     from bqbench.study.config.document import read_value
     from bqbench.tables.options import STANDARD_INPUT, TableOptions
 
-    is_piped, domain = file == STANDARD_INPUT, DomainOptions.given(bounds, gaussian)
+    is_piped, domain = file == STANDARD_INPUT, DomainOptions.given(bounds, gaussian, measure)
     header = [] if is_piped else header_of(file)
-    if header and not domain.pairs:
+    if header and not domain.dim:
         domain = domain_of_journal(file, header)
     if image and not plot:
         raise InputError(f"one FILE is integrated at a time; what is {image} for? An image needs --plot")
@@ -91,7 +94,7 @@ def integrate(
         raise InputError("give --day-first or --month-first, but not both")
     if suggest and len(column or ()) > 1:
         raise InputError("--suggest is for one --column at a time")
-    if (plot or cumulative) and len(domain.pairs) > 1:
+    if (plot or cumulative) and domain.dim > 1:
         raise InputError(f"--{'plot' if plot else 'cumulative'} is for problems of one dimension only")
     _check_output(cumulative, file)
     model = {"kernel": kernel and read_value(kernel, "--kernel"), "noise": noise, "fit": fit}
@@ -114,8 +117,11 @@ def integrate(
         _refuse(for_tables, "is for a table, and does not go with --command")
         if is_piped:
             raise InputError("--command needs a file for its journal, and - is standard input")
-        if not domain.pairs:
-            raise InputError("give --bounds A B, or else --gaussian MEAN VARIANCE, once for each dimension")
+        if not domain.dim:
+            raise InputError(
+                "give --bounds A B, or else --gaussian MEAN VARIANCE, once for each dimension; "
+                "or give --measure FILE"
+            )
         programs = ProgramOptions(command, jobs, timeout, outputs, gradient, skip_failed, cost, budget)
         if programs.has_levels:
             _refuse(spending | model, "does not go with levels, whose runs are limited by --budget")
@@ -126,7 +132,8 @@ def integrate(
         from bqbench.cli.integrals.tables import integrate_table
 
         options = TableOptions(
-            dim=len(domain.pairs) or None,
+            dim=domain.dim or None,
+            measure=None if header else domain.measure,  # a journal has the inputs in order, as numbers
             nodes=tuple(nodes or ()),
             columns=tuple(column or ()),
             errors=tuple(errors or ()),

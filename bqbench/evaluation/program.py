@@ -8,7 +8,7 @@ import signal
 import subprocess
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO
@@ -19,7 +19,8 @@ import psutil
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.core.text import brief, printable
-from bqbench.core.values import SetupError, node_name
+from bqbench.core.values import SetupError
+from bqbench.measures.base import Measure
 
 _PLACEHOLDER = re.compile(r"\{x(\d*)\}")
 _COLOUR = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -46,19 +47,20 @@ class StartError(ProgramError, SetupError):
 class Program:
     """A command that is run at one node after another, with no shell. Several threads may call it at once.
 
-    `{x}` in the command stands for the node's coordinates, and `{x1}`, `{x2}`, … for one each.
+    `{x}` in the command stands for the node's coordinates, and `{x1}`, `{x2}`, … for one each. So does the
+    name of one of the measure's inputs, as in `{load}`, and such a name takes precedence.
     """
 
     def __init__(
         self,
         command: str,
-        dim: int,
+        measure: Measure,
         timeout: float | None = None,
         folder: Path | None = None,
         outputs: int = 1,
     ) -> None:
-        self._words, self._timeout, self._folder = _checked_words(command, dim), timeout, folder
-        self._outputs = outputs
+        self._words, self._timeout, self._folder = _checked_words(command, measure), timeout, folder
+        self._measure, self._outputs = measure, outputs
         self._running: set[subprocess.Popen[bytes]] = set()
         self._lock, self._is_stopped = threading.Lock(), False
 
@@ -75,7 +77,7 @@ class Program:
             except ProgramError as error:
                 said = "".join(f"\n  {line[-300:]}" for line in _end_of(errors, _READ).splitlines()[-_SHOWN:])
                 ending = f"; its standard error ends with:{said}" if said else ""
-                message = f"at the node {node_name(node)}, {self._words[0]} {error}{ending}"
+                message = f"at the node {self._measure.name_point(node)}, {self._words[0]} {error}{ending}"
                 raise type(error)(printable(message)) from None
         return numbers[0] if self._outputs == 1 else np.array(numbers)
 
@@ -88,7 +90,7 @@ class Program:
 
     def _arguments(self, node: Array) -> list[str]:
         """Fill in the node. `{x}` gives an argument for each coordinate; inside a word, commas join them."""
-        coordinates = list(map(repr, node.tolist()))
+        coordinates = spelled_inputs(self._measure, node)
 
         def filled(found: re.Match[str]) -> str:
             return coordinates[int(found[1]) - 1] if found[1] else ",".join(coordinates)
@@ -129,6 +131,19 @@ class Program:
             raise ProgramError(f"exited with status {status}" if status > 0 else f"died of signal {-status}")
 
 
+def spelled_inputs(measure: Measure, node: Array, spell: Callable[[float], str] = repr) -> list[str]:
+    """Write a node's coordinates. A categorical input gives its label, and a count has no decimal point."""
+    texts, labels = [], measure.labels
+    for number, value in enumerate(node.tolist()):
+        if number in labels:
+            texts.append(labels[number][round(value)])
+        elif value.is_integer() and abs(value) < 2**53 and measure.levels(number) is not None:
+            texts.append(str(int(value)))
+        else:
+            texts.append(spell(value))
+    return texts
+
+
 def _kill_with_descendants(process: subprocess.Popen[bytes]) -> None:
     """Kill a program that is still running, with all the processes that it has started."""
     if process.poll() is not None:
@@ -165,8 +180,17 @@ def split_command(command: str) -> list[str]:
     return [os.path.expanduser(word) if word.startswith("~/") else word for word in words]  # noqa: PTH111
 
 
-def _checked_words(command: str, dim: int) -> list[str]:
-    """Split a command, and refuse one that needs a shell or does not take every coordinate."""
+def _with_numbers_for_names(command: str, measure: Measure) -> str:
+    """Replace the placeholder of each named input, such as `{load}`, by that of its number."""
+    if not measure.has_names:
+        return command
+    numbered = {f"{{{name}}}": f"{{x{number}}}" for number, name in enumerate(measure.input_names, start=1)}
+    return re.sub("|".join(map(re.escape, numbered)), lambda found: numbered[found[0]], command)
+
+
+def _checked_words(command: str, measure: Measure) -> list[str]:
+    """Split a command, and refuse one that needs a shell or does not take every input that varies."""
+    command, dim = _with_numbers_for_names(command, measure), measure.dim
     words = split_command(command)
     operators = [word for word in command.split() if word in words and word in ("|", "&&", ">", "<", ";")]
     if operators:
@@ -177,8 +201,9 @@ def _checked_words(command: str, dim: int) -> list[str]:
         raise InputError(
             f"the command has {{x{beyond[0]}}}, but the coordinates are numbered from 1 to {dim}"
         )
-    if None not in named and len(named) < dim:
-        missing = f"{{x{min(set(range(1, dim + 1)) - named)}}}" if named else "{x}"
+    lacking = [number for number in range(dim) if number + 1 not in named and number not in measure.constants]
+    if None not in named and lacking:
+        missing = f"{{{measure.input_names[lacking[0]]}}}" if named or measure.has_names else "{x}"
         raise InputError(
             f'the command must say where the node goes, as in "./simulate {{x}}"; it lacks {missing}'
         )

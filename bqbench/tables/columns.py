@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import InputError
 from bqbench.core.text import squash
+from bqbench.measures.base import Measure
 from bqbench.tables.cells import (
     MISSING,
     UNIT_AFTER_A_NUMBER,
@@ -50,6 +51,7 @@ class TextColumn:
     unit: str
     body: CellGrid
     at: int
+    labels: tuple[str, ...] = ()  # that its cells hold, if it is a categorical input
 
     @cached_property
     def cells(self) -> pa.Array:
@@ -57,7 +59,19 @@ class TextColumn:
 
     @cached_property
     def is_missing(self) -> Mask:
-        return matches(self.cells, MISSING)
+        is_missing = matches(self.cells, MISSING)
+        return (
+            is_missing & np.isnan(self.label_numbers) if self.labels else is_missing
+        )  # "none" may be a label
+
+    @cached_property
+    def label_numbers(self) -> Array:
+        """Return the number of each cell's label, or NaN. Case matters only if it tells two labels apart."""
+        labels = pa.array(self.labels, self.cells.type)
+        cells, lower = self.cells, pc.utf8_lower(labels)
+        if len(lower.unique()) == len(labels):
+            cells, labels = pc.utf8_lower(cells), lower
+        return pc.index_in(cells, labels).cast(pa.float64()).to_numpy(zero_copy_only=False)
 
     @cached_property
     def sample(self) -> list[str]:
@@ -107,6 +121,7 @@ class ColumnRoles:
     errors: list[TextColumn]  # none, or one for each of the values
     time_of_day: TextColumn | None  # which belongs to the dates that are the nodes
     unused: list[TextColumn]
+    constants: dict[int, float]  # the inputs that have no column, by their numbers
 
 
 def choose_columns(
@@ -116,15 +131,20 @@ def choose_columns(
     nodes, values, errors = (
         _find_columns(each, columns) for each in (options.nodes, options.columns, options.errors)
     )
+    constants: dict[int, float] = {}
+    if options.measure and options.measure.has_names and has_header and not nodes:
+        nodes, constants = _columns_of_inputs(options.measure, columns)
     _check_roles(nodes, values, errors)
     days = _date_time_pairs(columns) if options.dim in (None, 1) else {}
     nodes = list(dict.fromkeys(days.get(column, column) for column in nodes))
-    dim = options.dim or len(nodes) or 1
+    dim = (options.dim or len(nodes) or 1) - len(constants)
+    labels = options.measure.labels if options.measure else {}
     if nodes and len(nodes) != dim:
         raise InputError(f"--nodes names {len(nodes)} of the columns, but the domain's dimension is {dim}")
     if not (nodes and values):
         spare = [each for each in columns if each not in (*nodes, *values, *errors, *days)]
-        kinds = ("numbers", "times") if not nodes and dim == 1 else ("numbers",)
+        kinds: tuple[str, ...] = ("numbers", "times") if not nodes and dim == 1 else ("numbers",)
+        kinds += ("text",) if labels and not nodes else ()
         usable = [each for each in spare if each.kind in kinds]
         if has_header and len(columns) > 2:
             usable = [each for each in usable if not each.is_row_counter]
@@ -137,9 +157,43 @@ def choose_columns(
         nodes, values = nodes or usable[:dim], values or usable[-1:]
     time_of_day = next((time for time, day in days.items() if day in nodes), None)
     unused = [each for each in columns if each not in (*nodes, *values, *errors, time_of_day)]
-    return ColumnRoles(
-        nodes, values, errors * len(values) if len(errors) == 1 else errors, time_of_day, unused
-    )
+    numbers = [number for number in range(dim + len(constants)) if number not in constants]
+    nodes = [
+        replace(column, labels=labels[number]) if number in labels else column
+        for number, column in zip(numbers, nodes, strict=True)
+    ]
+    errors = errors * len(values) if len(errors) == 1 else errors
+    return ColumnRoles(nodes, values, errors, time_of_day, unused, constants)
+
+
+def _columns_of_inputs(
+    measure: Measure, columns: list[TextColumn]
+) -> tuple[list[TextColumn], dict[int, float]]:
+    """Return the column of each named input, and the values of the constant inputs that have none."""
+    found, constants, lacking = [], {}, []
+    for number, name in enumerate(measure.input_names):
+        own = _columns_called(name, columns)
+        if len(own) > 1:
+            raise InputError(f"several columns could be the input {name!r}; choose with --nodes")
+        found += own
+        if not own and number in measure.constants:
+            constants[number] = measure.constants[number]
+        elif not own:
+            lacking.append(repr(name))
+    if lacking:
+        names = join_names([repr(each.name) for each in columns])
+        raise InputError(
+            f"there is no column for the input{'s' * (len(lacking) > 1)} {join_names(lacking)}; "
+            f"the columns are {names}. Rename them, or give --nodes once for each input"
+        )
+    return found, constants
+
+
+def _columns_called(name: str, columns: list[TextColumn]) -> list[TextColumn]:
+    """Return the columns with exactly this name or heading, or else with it but for case and punctuation."""
+    exact = [each for each in columns if name in (each.name, each.heading)]
+    loose = [each for each in columns if squash(name) in {squash(each.name), squash(each.heading)} - {""}]
+    return exact or loose
 
 
 def looks_like_errors(column: TextColumn) -> bool:
@@ -236,10 +290,14 @@ def read_numbers(
     columns: list[TextColumn], decimal: str | None, presumed: str | None
 ) -> dict[TextColumn, NumericColumn]:
     """Parse the columns with one decimal mark: `decimal` if it is given, and otherwise an inferred one."""
-    bare = {column: _without_unit(column) for column in columns}
+    labelled = {column: NumericColumn(column.label_numbers, "") for column in columns if column.labels}
+    bare = {column: _without_unit(column) for column in columns if not column.labels}
     examples = [each for column, (cells, _) in bare.items() for each in _decimal_mark_examples(cells, column)]
     mark = decimal or decimal_mark(sorted(examples), presumed)
-    return {column: NumericColumn(parse_column(cells, mark), unit) for column, (cells, unit) in bare.items()}
+    parsed = {
+        column: NumericColumn(parse_column(cells, mark), unit) for column, (cells, unit) in bare.items()
+    }
+    return parsed | labelled
 
 
 def parse_column(cells: pa.Array, mark: str) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bqbench.core.errors import InputError
+from bqbench.measures.base import Measure
 from bqbench.tables.times.base import DateOrder, read_time_unit
 
 STANDARD_INPUT = Path("-")
@@ -14,6 +15,7 @@ class TableOptions:
     """The user's choices of columns, sheet, decimal mark, date order and time unit."""
 
     dim: int | None = None  # the domain's dimension, if a domain is given
+    measure: Measure | None = None  # whose inputs' names find their columns, and whose labels are read
     nodes: tuple[str, ...] = ()  # the columns of the nodes' coordinates, each by its name or number
     columns: tuple[str, ...] = ()  # the columns of the values to integrate
     errors: tuple[str, ...] = ()  # the columns of the values' measurement errors

@@ -74,7 +74,7 @@ class _Converter:
         self._may_be_dates = not others and bool(
             (matches(first.cells, _COMPACT_DATE) | first.is_missing).all()
         )
-        self._is_timed = not others and (
+        self._is_timed = not (others or first.labels or roles.constants) and (
             first.kind == "times" or (self._may_be_dates and bool(options.time_unit))
         )
 
@@ -101,7 +101,10 @@ class _Converter:
             for each in columns
         ]
         units = tuple(numbers[column].unit for column in roles.nodes)
-        return Measurements(tuple(columns), tuple(names), units, time_axis)
+        data = Measurements(tuple(columns), tuple(names), units, time_axis)
+        return (
+            _with_constants(data, roles.constants, options.measure.input_names) if options.measure else data
+        )
 
     def _line_list(self, rows: Mask) -> str:
         return listed(self._lines[rows], self._sheet.row_word, f"{self._sheet.row_word}s")
@@ -120,7 +123,9 @@ class _Converter:
         for column, (values, _) in numbers.items():
             wrong = ~np.isfinite(values) & ~column.is_missing
             if wrong.any():
-                problems.append(self._cell_error(column, wrong, "is not a finite number"))
+                labels = join_names(list(map(repr, column.labels)))
+                fault = f"is none of the labels {labels}" if labels else "is not a finite number"
+                problems.append(self._cell_error(column, wrong, fault))
             if column in self._roles.errors and (values < 0).any():
                 problems.append(self._cell_error(column, values < 0, "is negative, and so no standard error"))
         gaps = [] if self._options.skip_missing else [each for each in self._used if each.is_missing.any()]
@@ -198,6 +203,16 @@ class _Converter:
         return Column(x, y[kept], sigma, column.name, unit, tuple(notices), self._lines[kept])
 
 
+def _with_constants(data: Measurements, constants: dict[int, float], inputs: tuple[str, ...]) -> Measurements:
+    """Add a coordinate for each constant input that the table has no column for."""
+    names, units, columns = list(data.node_names), list(data.node_units), data.columns
+    for number, value in sorted(constants.items()):
+        names.insert(number, inputs[number])
+        units.insert(number, "")
+        columns = tuple(replace(each, x=np.insert(each.x, number, value, axis=1)) for each in columns)
+    return replace(data, columns=columns, node_names=tuple(names), node_units=tuple(units))
+
+
 def _unused_parts(layout: TableLayout, roles: ColumnRoles, row_word: str) -> tuple[str, ...]:
     """Return remarks on the title rows and the columns that were not used."""
     remarks = []
@@ -214,7 +229,8 @@ def _misreading_warnings(column: Column, roles: ColumnRoles, options: TableOptio
     """Return warnings that the table may not mean what it has been read as."""
     found = []
     *rising_nodes, rising_values = ((np.diff(each) > 0).all() for each in (*column.x.T, column.y))
-    is_guessed = not options.columns and roles.nodes[0].kind == "numbers"
+    are_inputs_named = options.measure is not None and options.measure.has_names
+    is_guessed = not (options.columns or are_inputs_named) and roles.nodes[0].kind == "numbers"
     if is_guessed and len(column.y) > 3 and rising_values and not any(rising_nodes):
         found.append(f"{column.name!r} is in order and the nodes are not; if they are swapped, use --column")
     elif is_guessed and squash(column.name) in ("time", "date"):

@@ -17,6 +17,8 @@ from bqbench.evaluation.program import Program, ProgramError
 
 from helpers import PYTHON, posix_only
 
+LINE = bq.Uniform([(0, 1)])
+
 
 def program(code):
     Path("simulate.py").write_text(
@@ -42,7 +44,7 @@ def line(code, options="--rel-tol 1e-6"):
     ],
 )
 def test_the_last_number_is_the_value(output, value):
-    assert Program(program(f"print({output!r})"), 1)(np.array([0.5])) == value
+    assert Program(program(f"print({output!r})"), LINE)(np.array([0.5])) == value
 
 
 @pytest.mark.parametrize(
@@ -61,7 +63,7 @@ def test_the_last_number_is_the_value(output, value):
     ],
 )
 def test_several_outputs_are_the_last_numbers(output):
-    assert Program(program(f"print({output!r})"), 1, outputs=2)(np.array([0.5])).tolist() == [1, 2]
+    assert Program(program(f"print({output!r})"), LINE, outputs=2)(np.array([0.5])).tolist() == [1, 2]
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,7 @@ def test_several_outputs_are_the_last_numbers(output):
 )
 def test_too_few_outputs_or_doubtful_ones_are_refused(output, cause):
     with pytest.raises(ProgramError, match=cause):
-        Program(program(f"print({output!r})"), 1, outputs=2)(np.array([0.5]))
+        Program(program(f"print({output!r})"), LINE, outputs=2)(np.array([0.5]))
 
 
 SLEEPER = "import os, time; open(f'pid{os.getpid()}', 'w'); time.sleep(100)"
@@ -99,7 +101,7 @@ def has_ended(pid):
 )
 def test_stopping_a_program_ends_its_children(start, timeout, wait_until):
     code = f"import subprocess\nsleeper = [sys.executable, '-c', {SLEEPER!r}]\n{start}\ntime.sleep(100)"
-    running = Program(program(code), 1, timeout)
+    running = Program(program(code), LINE, timeout)
     with ThreadPoolExecutor() as threads:
         call = threads.submit(running, np.array([0.5]))
         wait_until(lambda: list(Path().glob("pid*")))
@@ -111,7 +113,7 @@ def test_stopping_a_program_ends_its_children(start, timeout, wait_until):
 
 def test_arguments_reach_the_program_whole_and_without_a_shell():
     command = program("print(repr(sys.argv[1:]), file=open('got', 'w')); print(1)")
-    Program(f"{command} --at={{x}} {{x2}} '$HOME; *'", 2)(np.array([0.1, -1 / 3]))
+    Program(f"{command} --at={{x}} {{x2}} '$HOME; *'", bq.Uniform([(-1, 1)] * 2))(np.array([0.1, -1 / 3]))
     third = repr(-1 / 3)
     assert Path("got").read_text().strip() == repr(["0.1", third, f"--at=0.1,{third}", third, "$HOME; *"])
 

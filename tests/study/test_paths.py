@@ -69,7 +69,7 @@ def test_every_command_expands_a_tilde(home, cli, repository):
 @posix_only
 def test_a_program_may_be_in_the_home_folder(home):
     (home / "echo").symlink_to(shutil.which("echo"))
-    assert Program("~/echo {x}", 1)(bq.Gaussian(2.5).mean) == 2.5
+    assert Program("~/echo {x}", bq.Gaussian(0))(bq.Gaussian(2.5).mean) == 2.5
 
 
 @posix_only

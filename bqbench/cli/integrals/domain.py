@@ -1,11 +1,16 @@
-"""The domain, from --bounds, from --gaussian or from a journal's header."""
+"""The domain, from --bounds, --gaussian or --measure, or from a journal's header."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 from typer.core import TyperCommand
 
-from bqbench.core.errors import InputError
+from bqbench.core.errors import Faults, FaultsError, InputError
+from bqbench.core.text import squash
+
+if TYPE_CHECKING:
+    from bqbench.measures.base import Measure
 
 _JOINT = "\x1f"  # a time may have spaces in it
 
@@ -25,13 +30,23 @@ class WithPairs(TyperCommand):
 
 @dataclass(frozen=True)
 class DomainOptions:
-    """A pair for each dimension, kept as text because only the table shows whether it may be times."""
+    """A file's measure, or a pair for each dimension. Pairs stay text, as a table may make them times."""
 
     pairs: list[list[str]]
     is_gaussian: bool = False
+    measure: "Measure | None" = None
+
+    @property
+    def dim(self) -> int:
+        """The number of inputs, which is 0 if no domain was given."""
+        return self.measure.dim if self.measure else len(self.pairs)
 
     @classmethod
-    def given(cls, bounds: list[str] | None, gaussian: list[str] | None) -> Self:
+    def given(cls, bounds: list[str] | None, gaussian: list[str] | None, file: Path | None) -> Self:
+        if file and (bounds or gaussian):
+            raise InputError(f"give --measure FILE or --{'bounds' if bounds else 'gaussian'}, but not both")
+        if file:
+            return cls([], measure=read_measure_file(file))
         if bounds and gaussian:
             raise InputError("give --bounds A B or --gaussian MEAN VARIANCE, but not both")
         texts = bounds or gaussian or []
@@ -45,6 +60,8 @@ class DomainOptions:
         """Return the domain as the arguments `bounds` and `measure` of `bq.integrate`."""
         from bqbench.measures.gaussian import Gaussian
 
+        if self.measure:
+            return {"bounds": None, "measure": self.measure}
         if self.is_gaussian:
             return {"bounds": None, "measure": Gaussian(*zip(*map(self._numbers, self.pairs), strict=True))}
         bounds = self.pairs if may_be_times else list(map(self._numbers, self.pairs))
@@ -63,3 +80,23 @@ class DomainOptions:
             else "--bounds takes two numbers, or two times if the nodes are times"
         )
         return InputError(f"{takes}, got {' '.join(pair)!r}")
+
+
+def read_measure_file(path: Path) -> "Measure":
+    """Read a YAML file that holds what a config has under `measure`, with or without that key."""
+    from bqbench.families.inputs import Inputs
+    from bqbench.study.config.document import read_document
+
+    document, faults = read_document(path), Faults()
+    given, keys = document.data, list[str]()
+    if isinstance(given, dict) and list(map(squash, given)) == ["measure"]:
+        keys, [given] = list(given), given.values()
+    try:
+        with faults.at(*keys):
+            measure = Inputs.read(given).measure()
+        faults.raise_any()
+    except FaultsError as error:
+        raise document.report(error.faults) from None
+    if document.mistakes:
+        raise document.report([])
+    return measure

@@ -62,8 +62,8 @@ class ProgramOptions:
 def integrate_program(journal: Path, options: ProgramOptions, **arguments: Any) -> Printout:
     """Integrate what the programs print. The `arguments` are those of `bq.integrate`."""
     problem = _problem_of(options, **arguments)
-    dim, width, runs = problem.measure.dim, problem.layout.width, []
-    programs = [Program(command, dim, options.timeout, outputs=width) for command in options.commands]
+    measure, width, runs = problem.measure, problem.layout.width, []
+    programs = [Program(command, measure, options.timeout, outputs=width) for command in options.commands]
 
     def run(program: Program, x: np.ndarray) -> Any:
         row = program(x[0])
@@ -121,7 +121,7 @@ def domain_of_journal(path: Path, header: list[str]) -> DomainOptions:
         if len(pairs) == len(axes):
             note(f"The domain is the journal's: {', '.join(axes)}")
             return DomainOptions(pairs, is_gaussian)
-    raise InputError(f"the journal {path} is for {', '.join(axes)}, which only Python can integrate over")
+    raise InputError(f"the journal {path} is for {', '.join(axes)}; give its inputs with --measure FILE")
 
 
 def _answer(result: Integral) -> Printout:

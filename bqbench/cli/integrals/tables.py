@@ -14,8 +14,10 @@ from bqbench.cli.integrals.cumulative import write_cumulative
 from bqbench.cli.integrals.domain import DomainOptions
 from bqbench.cli.terminal import note
 from bqbench.core.errors import InputError, NodeError
+from bqbench.evaluation.program import spelled_inputs
 from bqbench.fitting.columns import range_of_nodes
 from bqbench.fitting.suggestions import suggestions
+from bqbench.measures.base import Measure
 from bqbench.results.data_integral import DataIntegral, data_figure
 from bqbench.tables.listing import counted
 from bqbench.tables.measurements import Column, Measurements
@@ -39,7 +41,7 @@ def integrate_table(
     _note_reading(table)
     arguments = domain.arguments(may_be_times=data.clock is not None)
     # Columns with different gaps get the same bounds. Nodes that have no range are refused by the fit.
-    if not domain.pairs and np.diff(range_of_nodes(data)).all():
+    if not domain.dim and np.diff(range_of_nodes(data)).all():
         arguments["bounds"] = range_of_nodes(data)
     results = [_fit(table, column, **arguments, **model) for column in data.columns]
     if data.clock and data.clock.has_labels and results[0].bounds is not None:
@@ -51,7 +53,9 @@ def integrate_table(
     answer = Printout(named, partial(data_figure, results), _shared_facts(table, results[0]))
     if cumulative:
         write_cumulative(cumulative, data, results)
-    return _with_suggestions(answer, data, suggestions(results[0], suggest)) if suggest else answer
+    if not suggest:
+        return answer
+    return _with_suggestions(answer, data, domain.measure, suggestions(results[0], suggest))
 
 
 def _note_reading(table: Table) -> None:
@@ -105,9 +109,12 @@ def _shared_facts(table: Table, result: DataIntegral) -> dict[str, Any]:
     }
 
 
-def _with_suggestions(answer: Printout, data: Measurements, nodes: np.ndarray) -> Printout:
+def _with_suggestions(
+    answer: Printout, data: Measurements, measure: Measure | None, nodes: np.ndarray
+) -> Printout:
     facts = answer.facts | {"suggestions": nodes.tolist()}
-    shown = [[f"{coordinate:.15g}" for coordinate in node] for node in nodes]
+    spell = "{:.15g}".format
+    shown = [spelled_inputs(measure, node, spell) if measure else list(map(spell, node)) for node in nodes]
     if data.clock and data.clock.has_labels:
         facts["suggested_times"] = data.clock.labels(nodes[:, 0])
         shown = [[label] for label in facts["suggested_times"]]
