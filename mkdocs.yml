@@ -33,6 +33,7 @@ nav:
   - How-to guides:
       - how-to/integrate-a-function.md
       - how-to/integrate-a-simulator.md
+      - how-to/analyse-a-simulator.md
       - how-to/integrate-a-table.md
       - how-to/integrate-related-functions.md
       - how-to/compare-models.md

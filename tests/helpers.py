@@ -1,12 +1,16 @@
 """What several test modules share, other than fixtures."""
 
+import json
 import os
 import shlex
+import shutil
 import signal
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.parse import unquote
 
 import psutil
 import pytest
@@ -18,6 +22,27 @@ from bqbench.gp.process import Process
 PYTHON = f"{shlex.quote(Path(sys.executable).as_posix())} -S"  # to start a command with
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs the processes or files of POSIX")
+
+BROWSER = next(filter(None, map(shutil.which, ["google-chrome", "chromium", "chromium-browser"])), None)
+needs_a_browser = pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH, so no report was tried in it")
+
+
+def seen_in_a_browser(page, probe):
+    """The object `seen` that a script builds at the end of the page, in a narrow window."""
+    show = (
+        'document.documentElement.textContent = "SEEN" + encodeURIComponent(JSON.stringify(seen)) + "SEEN";'
+    )
+    probed = page.replace("</body>", f"<script>{probe}{show}</script></body>")
+    Path("probed.html").write_text(probed, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += (
+        " --disable-component-update --disable-sync --user-data-dir=profile --dump-dom --window-size=500,800"
+    )
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " --no-sandbox"
+    command = [BROWSER, *flags.split(), Path("probed.html").absolute().as_uri()]
+    dumped = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    return json.loads(unquote(dumped.split("SEEN")[1]))
 
 
 def kill_with_descendants(process):

@@ -1,5 +1,6 @@
 """The command that integrates a table, or a program whose evaluations go into one."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from bqbench.cli.integrals.answer import draw, say_answer
+from bqbench.cli.integrals.answer import draw, say_answer, write_page
 from bqbench.cli.integrals.domain import DomainOptions
 from bqbench.cli.terminal import FAILED
 from bqbench.core.errors import InputError
@@ -53,6 +54,9 @@ def integrate(
         Path | None, Option(metavar="OUT", help="Write the cumulative integral and its band as CSV.")
     ] = None,
     plot: Annotated[bool, Option("--plot", help="Draw the posterior (one dimension only).")] = False,
+    report: Annotated[
+        Path | None, Option(metavar="OUT.html", help="Write a page on the output's spread and its causes.")
+    ] = None,
     command: Annotated[
         Texts, Option(help="The program that prints f, with {x} or {NAME} for inputs; once for each level.")
     ] = None,
@@ -96,7 +100,8 @@ def integrate(
         raise InputError("--suggest is for one --column at a time")
     if (plot or cumulative) and domain.dim > 1:
         raise InputError(f"--{'plot' if plot else 'cumulative'} is for problems of one dimension only")
-    _check_output(cumulative, file)
+    _check_cumulative(cumulative, file, measure)
+    _check_report(report, file, measure, cumulative)
     model = {"kernel": kernel and read_value(kernel, "--kernel"), "noise": noise, "fit": fit}
     spending = {"n": n, "abs_tol": abs_tol, "rel_tol": rel_tol, "max_n": max_n}
     reading: dict[str, Any] = {
@@ -147,6 +152,8 @@ def integrate(
             answer,
             image or (Path("posterior.png") if is_piped else file.with_name(f"{file.stem}-posterior.png")),
         )
+    if report:
+        write_page(answer, report, "standard input" if is_piped else file.name)
     if any(named.result.converged is False for named in answer.results):
         raise typer.Exit(FAILED)
 
@@ -157,11 +164,28 @@ def _refuse(options: dict[str, Any], reason: str) -> None:
             raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
-def _check_output(cumulative: Path | None, file: Path) -> None:
+def _check_cumulative(cumulative: Path | None, *others: Path | None) -> None:
     if cumulative is None:
         return
     if cumulative.name in ("", "-"):
         raise InputError("--cumulative takes the name of a file")
-    with suppress(OSError):  # either may not exist
-        if cumulative.samefile(file):
-            raise InputError(f"--cumulative would overwrite {file}; name another file")
+    _refuse_overwriting("--cumulative", cumulative, others)
+
+
+def _check_report(report: Path | None, *others: Path | None) -> None:
+    """Refuse a report that cannot be written, before any run of a program is paid for."""
+    if report is None:
+        return
+    from bqbench.results.report.page import check_report_path
+
+    _refuse_overwriting("--report", report, others)
+    check_report_path(report)
+
+
+def _refuse_overwriting(flag: str, output: Path, others: tuple[Path | None, ...]) -> None:
+    for other in filter(None, others):
+        is_same = os.path.realpath(output) == os.path.realpath(other)  # a journal may not exist yet
+        with suppress(OSError):
+            is_same = is_same or output.samefile(other)
+        if is_same:
+            raise InputError(f"{flag} would overwrite {other}; name another file")

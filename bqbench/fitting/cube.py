@@ -10,6 +10,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.seeds import Seeds
 from bqbench.gp.belief import Belief
 from bqbench.gp.draws import Draws
+from bqbench.gp.left_out import LeftOut
 from bqbench.gp.solvers.dense import MAX_DENSE_NODES
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube.belief import belief_of
@@ -34,6 +35,9 @@ class CubeFit:
         measure = self.partition.measure
         is_whole = box is None or (box == measure.limits).all()
         return belief_of(self.partition, None if box is None or is_whole else measure.standardise(box.T).T)
+
+    def left_out(self) -> LeftOut:
+        return self.partition.model().left_out()
 
     def cumulative(self, lower: float, points: Array) -> tuple[Array, Array]:
         raise NotImplementedError("a cumulative integral is on a line")

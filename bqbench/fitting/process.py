@@ -12,6 +12,7 @@ from bqbench.core.values import logarithms, node_name
 from bqbench.entries import Entry, read_model
 from bqbench.gp.belief import Belief, StudentBelief
 from bqbench.gp.boxes import can_integrate_boxes, over_boxes
+from bqbench.gp.left_out import LeftOut
 from bqbench.gp.mixture import Mixture
 from bqbench.gp.process import Process
 from bqbench.gp.regression import Regression
@@ -64,6 +65,10 @@ class ProcessFit:
     def predict(self, points: Array) -> tuple[Array, Array]:
         mean, std = np.hstack(list(map(self.fitted.predict, self._in_chunks(points))))
         return mean + self.level, std
+
+    def left_out(self) -> LeftOut:
+        values, mean, std = self.fitted.left_out()
+        return LeftOut(values + self.level, mean + self.level, std)
 
     def _over(self, boxes: Array) -> tuple[Array, Array]:
         fitted = self.fitted

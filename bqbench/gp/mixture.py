@@ -12,8 +12,10 @@ from operator import add
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.errors import UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief, Diagnostics, StudentBelief
+from bqbench.gp.left_out import LeftOut
 from bqbench.gp.posterior import Posterior
 from bqbench.gp.warps.base import Latent, PosteriorOfF, Warp
 from bqbench.measures.base import Measure
@@ -112,6 +114,27 @@ class Mixture:
         unit = self.latent.unit[:, None] / self.measure.weigh(np.ones(standard.shape[:2]), standard)
         std = np.sqrt(np.abs(variance))  # at a node it is rounding, of either sign
         return (mean * unit)[shown].T, (std * unit)[shown].T
+
+    def left_out(self) -> LeftOut:
+        """Return the leave-one-out predictions of f, with the same columns as `predict`."""
+        likelihood = self.members[0].likelihood
+        # A node's own gradient, or its mirror image, would give its value away.
+        if not self.warp.is_linear or likelihood.sites.n != self.sites.n:
+            raise UnavailableError("a process with a warp, a gradient or mirror images leaves out no node")
+        moments, is_usable = [], np.ones(self.sites.n, dtype=bool)
+        for member in self.members:
+            alpha, precision, usable = (each[:, 0] for each in member.leave_one_out)
+            moments.append((likelihood.values - alpha / precision, member.scale[:, None] / precision))
+            is_usable &= usable.all(axis=0)
+        mean, variance = self.combined(moments)
+        weights = self.measure.weigh(np.ones(self.sites.x.shape[:2]), self.sites.x)
+        is_usable &= (weights != 0).all(axis=0)
+        if not is_usable.any():
+            raise UnavailableError("there are too few nodes to predict any value from the others")
+        unit, shown = self.latent.unit[:, None] / weights[:, is_usable], slice(None) if self.is_tied else 0
+        return LeftOut(
+            *((each[:, is_usable] * unit)[shown].T for each in (likelihood.values, mean, np.sqrt(variance)))
+        )
 
     def _total_variance(self, mean: Array, moments: list[tuple[Array, Array]]) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # an exponential warp's moments can be infinite

@@ -12,6 +12,7 @@ from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries, Layout
 from bqbench.gp.belief import Belief, Diagnostics
+from bqbench.gp.left_out import LeftOut, left_out_of
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Adopting, Concluding, Method, Model, Run, abandon
 from bqbench.methods.driver import Driver, Outcome
@@ -243,3 +244,6 @@ class ColumnModel:
     def predict(self, points: Array) -> tuple[Array, Array]:
         mean, std = self.model.predict(points)
         return mean[:, self.index], std[:, self.index]
+
+    def left_out(self) -> LeftOut:
+        return LeftOut(*(each[:, self.index] for each in left_out_of(self.model)))

@@ -189,10 +189,10 @@ def data_figure(results: Sequence[DataIntegral], in_pyplot: bool = False) -> "Fi
         units = [column.unit, data.node_units[0]]
         unit = " · ".join(units) if all(units) and limits and fitted_of(result).density == 1 else ""
         title = title_of(result, unit)
-        areas.append(Area(curve, limits, _label(column.name, column.unit), title, result.message))
-    axis = _label(data.node_names[0], data.clock.description if data.clock else data.node_units[0])
+        areas.append(Area(curve, limits, label_with_unit(column.name, column.unit), title, result.message))
+    axis = label_with_unit(data.node_names[0], data.clock.description if data.clock else data.node_units[0])
     return area_figure(areas, axis, in_pyplot)
 
 
-def _label(name: str, unit: str) -> str:
+def label_with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit and unit not in name.replace("[", "(").partition("(")[2] else name

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import InputError
+from bqbench.core.files import user_path
 from bqbench.core.text import joined_remarks
 from bqbench.drawing.posterior import Area, area_figure, posterior_figure
 from bqbench.gp.belief import Belief, StudentBelief
@@ -123,6 +125,18 @@ class Integral(Questions):
 
     def _domain(self) -> Measure:
         return model_of(self).measure
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write one offline web page on the output's mean and distribution, and on the inputs that matter."""
+        from bqbench.results.report.page import write_report
+
+        write_report(self.columns or [self], user_path(path))
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Return the figures of `report` by name, as Matplotlib figures."""
+        from bqbench.results.report.page import report_figures
+
+        return report_figures(self.columns or [self])
 
     def _student(self) -> Belief:
         unit, dof = self.std if 0 < self.std < math.inf else 1.0, np.array([self.dof or np.inf])

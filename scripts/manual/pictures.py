@@ -3,6 +3,7 @@
 Usage: python -m scripts.manual.pictures
 """
 
+import io
 import re
 import shutil
 import subprocess
@@ -13,6 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.image import imread, imsave
 from scipy import integrate, stats
 
 import bqbench as bq
@@ -65,6 +67,20 @@ def draw_with_commands(folder):
     bqbench("integrate", ROOT / "examples/data.csv", "--plot", PICTURES / "flow.png")
 
 
+def draw_answers():
+    """Two of the figures that the guide to analysing a simulator makes, side by side."""
+    page, names = (ROOT / "docs/how-to/analyse-a-simulator.md").read_text(encoding="utf-8"), {}
+    for code in re.findall(r"(?s)```python\n(.*?)```", page)[:2]:
+        exec(code, names)
+    figures, images = names["r"].figures(), []
+    for name in ("distribution", "indices"):
+        file = io.BytesIO()
+        figures[name].set_figheight(2.8)
+        figures[name].savefig(file, dpi=150)
+        images.append(imread(io.BytesIO(file.getvalue())))
+    imsave(PICTURES / "answers.png", np.hstack(images))
+
+
 def draw_posterior():
     page, names = (ROOT / "docs/how-to/compare-models.md").read_text(encoding="utf-8"), {}
     exec(re.search(r"(?s)```python\n(.*?)```", page)[1], names)
@@ -83,5 +99,6 @@ if __name__ == "__main__":
     with rc_context(STYLE):
         draw_idea()
     draw_posterior()
+    draw_answers()
     with TemporaryDirectory() as scratch:
         draw_with_commands(Path(scratch))

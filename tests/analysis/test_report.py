@@ -1,8 +1,4 @@
-import json
-import os
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -12,10 +8,11 @@ from bqbench.analysis.report.page import report_html
 from bqbench.analysis.report.typesetting import escape
 from bqbench.study.store.results import figures_of
 
-BROWSER = next(filter(None, map(shutil.which, ["google-chrome", "chromium", "chromium-browser"])), None)
+from helpers import needs_a_browser, seen_in_a_browser
+
 MARKUP = '</script><img src=x onerror="document.title=1"> $a_{$'
 
-PROBE = """<script>
+PROBE = """
 const lines = (prefix) => [...document.querySelectorAll(`g[id^="${prefix}"]`)];
 const shown = (prefix) => lines(prefix).filter((g) => g.getClientRects().length).length;
 const counts = () => ["sampler-0-", "sampler-1-"].map(shown);
@@ -35,8 +32,7 @@ const sorted = () => {
 };
 seen.errors = [sorted(), sorted()];
 seen.overflow = document.documentElement.scrollWidth - innerWidth;
-document.documentElement.textContent = "SEEN" + encodeURIComponent(JSON.stringify(seen)) + "SEEN";
-</script>"""
+"""
 
 
 @pytest.fixture(scope="module")
@@ -71,20 +67,9 @@ def test_the_report_has_every_section_and_links_to_nothing_outside(page):
     assert not re.search(r'(href|src)="[^#]', page)
 
 
-@pytest.mark.skipif(not BROWSER, reason="no Chromium on PATH, so the report was not tried in a browser")
+@needs_a_browser
 def test_in_a_browser_methods_can_be_hidden_and_labels_stay_text(page):
-    from urllib.parse import unquote
-
-    Path("probed.html").write_text(page.replace("</body>", PROBE + "</body>"), encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += (
-        " --disable-component-update --disable-sync --user-data-dir=profile --dump-dom --window-size=500,800"
-    )
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags += " --no-sandbox"
-    command = [BROWSER, *flags.split(), Path("probed.html").absolute().as_uri()]
-    dumped = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
-    seen = json.loads(unquote(dumped.split("SEEN")[1]))
+    seen = seen_in_a_browser(page, PROBE)
     # A line and a band in both panels of the ablation, two lines of geometry, and three by problem.
     assert (seen["before"], seen["hidden"], seen["again"]) == ([9, 9], [9, 0], [9, 9])
     assert (seen["label"], seen["inFigure"], seen["images"], seen["fetched"]) == (MARKUP, True, 0, 0)

@@ -18,7 +18,7 @@ from helpers import PYTHON
 INPUTS = """\
 load: {norm: [9, 2]}
 wall width: {uniform: [2, 1]}
-coating: {none: 0.75, zinc plate: 0.25}
+coating: {discrete: {none: 0.75, zinc plate: 0.25}}
 length: 4
 """
 SIMULATOR = """

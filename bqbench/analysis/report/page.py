@@ -1,15 +1,11 @@
 """A study as one HTML file that needs nothing else."""
 
-import io
-import re
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, StrictUndefined, Template
-from markupsafe import Markup, escape
-from matplotlib.figure import Figure
 
 from bqbench.analysis.caveats import numerics_by_method
 from bqbench.analysis.labels import (
@@ -27,7 +23,7 @@ from bqbench.analysis.scores import CELL, at_budgets, at_largest_budget, at_tole
 from bqbench.analysis.survey.claims import SETTLED
 from bqbench.analysis.survey.verdicts import all_verdicts, small_study_warning
 from bqbench.core.text import format_interval, format_number, format_share
-from bqbench.drawing.files import save_figure
+from bqbench.drawing.pages import inline_svg, load_template
 from bqbench.drawing.style import line_styles
 
 MAX_TROUBLES = 200  # kinds of message listed
@@ -52,8 +48,9 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
     drawn = {}
     for name in figures.names:
         begin(f"Drawing {name}")
-        drawn[name] = _inline_svg(figures.draw(name))
-    return _template().render(
+        drawn[name] = inline_svg(figures.draw(name))
+    filters: dict[str, Any] = {"number": format_number, "interval": format_interval, "share": format_share}
+    return load_template(Path(__file__).with_name("report.html.jinja"), **filters).render(
         figures=drawn,
         manifest=manifest,
         mixed_numerics=numerics_by_method(manifest),
@@ -79,27 +76,6 @@ def report_html(runs: pd.DataFrame, figures: Figures, progress: Callable[[str], 
         troubles=troubles.head(MAX_TROUBLES).to_dict("records"),
         more_troubles=max(len(troubles) - MAX_TROUBLES, 0),
     )
-
-
-def _template() -> Template:
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(number=format_number, interval=format_interval, share=format_share, code=_code)
-    return environment.from_string(Path(__file__).with_name("report.html.jinja").read_text(encoding="utf-8"))
-
-
-def _code(message: str) -> Markup:
-    """Escape a message for HTML, and turn its backticks into <code> elements."""
-    return Markup(re.sub("`([^`]*)`", r"<code>\1</code>", str(escape(message))))
-
-
-def _inline_svg(figure: Figure) -> Markup:
-    """Return the figure as an SVG element, without prologue or metadata. Matplotlib escapes its labels."""
-    file = io.StringIO()
-    save_figure(figure, file, "svg")
-    svg = file.getvalue()
-    return Markup(re.sub(r"<metadata>.*?</metadata>", "", svg[svg.index("<svg") :], count=1, flags=re.S))
 
 
 def _final_scores(scores: pd.DataFrame) -> pd.DataFrame:

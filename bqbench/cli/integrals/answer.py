@@ -49,6 +49,15 @@ def draw(answer: Printout, path: Path) -> None:
     note(f"Wrote {path}")
 
 
+def write_page(answer: Printout, path: Path, source: str) -> None:
+    """Write the page that --report asks for."""
+    from bqbench.results.report.page import write_report
+
+    note("Working out the answers for the report")
+    write_report([named.result for named in answer.results], path, source)
+    note(f"Wrote {path}")
+
+
 def say_answer(answer: Printout, as_json: bool) -> None:
     are_several = len(answer.results) > 1
     for named in answer.results:

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from bqbench.core.arrays import Array
+from bqbench.gp.left_out import LeftOut
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants, estimates
 from bqbench.methods.adaptive.cube.data import CubeData, coordinates_of, off_the_ends
 from bqbench.methods.adaptive.cube.draws import CubeDraws
 from bqbench.methods.adaptive.cube.estimates import JackknifeEstimate, StudentT
 from bqbench.methods.adaptive.cube.gaps import Gaps
+from bqbench.methods.adaptive.cube.left_out import left_out_by_box
 from bqbench.methods.adaptive.cube.levels import on_flat_levels
 from bqbench.methods.adaptive.cube.posterior import BoxPosterior
 from bqbench.methods.adaptive.cube.prior import BoxMeasure, BoxPrior
@@ -189,6 +191,9 @@ class CubeModel:
     measure: Measure
     models: list[BoxModel]
     gaps: Gaps | None = None
+
+    def left_out(self) -> LeftOut:
+        return left_out_by_box(self)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of f at points (m, d) of the domain."""

@@ -1,0 +1,1 @@
+"""This package gathers a result's answers as figures and tables, and writes them as one HTML page."""
