@@ -5,7 +5,9 @@ ambiguous, the error asks the user to name the columns. All columns share one de
 """
 
 import re
+import unicodedata
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -66,12 +68,11 @@ class TextColumn:
 
     @cached_property
     def label_numbers(self) -> Array:
-        """Return the number of each cell's label, or NaN. Case matters only if it tells two labels apart."""
-        labels = pa.array(self.labels, self.cells.type)
-        cells, lower = self.cells, pc.utf8_lower(labels)
-        if len(lower.unique()) == len(labels):
-            cells, labels = pc.utf8_lower(cells), lower
-        return pc.index_in(cells, labels).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        """Return the number of each cell's label, or NaN. Case and spacing matter only between two labels."""
+        is_clear = len(set(map(_plain_label, self.labels))) == len(self.labels)
+        spelling: Callable[[str], str] = _plain_label if is_clear else str
+        numbers = {spelling(label): float(number) for number, label in enumerate(self.labels)}
+        return np.array([numbers.get(spelling(cell), np.nan) for cell in self.cells.to_pylist()])
 
     @cached_property
     def sample(self) -> list[str]:
@@ -93,6 +94,10 @@ class TextColumn:
             and self.heading in ("", "#", "Unnamed: 0")
             and bool(matches(self.cells, r"^\d+$").all())
         )
+
+
+def _plain_label(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
 def text_columns(layout: TableLayout) -> list[TextColumn]:

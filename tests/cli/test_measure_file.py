@@ -35,7 +35,7 @@ def design():
     Path("inputs.yaml").write_text(INPUTS)
     cube = stats.qmc.LatinHypercube(3, seed=0).random(30)
     load, width, is_plated = stats.norm(9, 2).ppf(cube[:, 0]), 2 + cube[:, 1], cube[:, 2] < 0.4
-    coating = np.where(is_plated, "Zinc plate", "none")
+    coating = np.where(is_plated, "Zinc\N{NO-BREAK SPACE}plate", "none")
     stress = load * width + 4 * is_plated
     return pd.DataFrame({"coating": coating, "stress": stress, "Wall_Width (mm)": width, "load": load})
 
