@@ -139,6 +139,8 @@ def choose_columns(
     constants: dict[int, float] = {}
     if options.measure and options.measure.has_names and has_header and not nodes:
         nodes, constants = _columns_of_inputs(options.measure, columns)
+    elif options.measure and len(nodes) == options.measure.dim - len(options.measure.constants):
+        constants = options.measure.constants
     _check_roles(nodes, values, errors)
     days = _date_time_pairs(columns) if options.dim in (None, 1) else {}
     nodes = list(dict.fromkeys(days.get(column, column) for column in nodes))

@@ -72,6 +72,7 @@ def test_a_tables_columns_are_found_by_name_and_its_labels_are_read(cli, design)
     assert {row.split()[2] for row in cli(f"{line} --suggest 8").stdout.splitlines()[-8:]} <= {"none", "zinc"}
     design.assign(length=4).set_axis(list("abcde"), axis=1).to_csv("runs.csv", index=False)
     assert mean_of(cli(f"{line} --json --nodes d --nodes c --nodes a --nodes e")) == mean
+    assert mean_of(cli(f"{line} --json --nodes d --nodes c --nodes a --column b")) == mean
 
 
 @pytest.mark.parametrize(
