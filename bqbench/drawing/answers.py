@@ -21,6 +21,7 @@ from bqbench.drawing.style import COLOURS, SETTINGS, FigureMaker, add_legend
 WIDE, NARROW = 4.4, 3.1  # inches
 _CHARACTERS_PER_INCH = 14
 _MANY_POINTS = 300  # beyond which they are drawn small, and as one image
+_STEPS = [1, 2, 5, 10]  # between ticks
 _BLUE, _ORANGE, _RED = COLOURS[3], COLOURS[1], COLOURS[0]
 _MEAN_LINE: Any = {"color": "0.35", "linestyle": "--", "linewidth": 0.8}
 
@@ -38,7 +39,7 @@ def distribution_figure(thresholds: Array, below: Band, mean: float, output: str
     with _panel(WIDE, 3.0) as panel:
         handles = [*_draw_band(panel, thresholds, below), panel.axvline(mean, **_MEAN_LINE)]
         panel.set(xlim=thresholds[[0, -1]], ylim=(-0.02, 1.02))
-        panel.xaxis.set_major_locator(MaxNLocator(6))
+        panel.xaxis.set_major_locator(MaxNLocator(6, steps=_STEPS))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         _label_axes(panel, output, "probability of a lower value")
         add_legend(_figure_of(panel), handles, ["estimate", "95% band", "mean"])
@@ -57,7 +58,7 @@ def indices_figure(inputs: Sequence[str], first: Band, total: Band) -> Figure:
         panel.set_yticks(rows, [_fitted(name, 20) for name in inputs], parse_math=False)
         panel.set_ylim(len(inputs) - 0.5, -0.5)
         panel.grid(False, axis="y")
-        panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        panel.xaxis.set_major_locator(MaxNLocator(5, steps=_STEPS))
         panel.xaxis.set_major_formatter(PercentFormatter(1))
         _label_axes(panel, "share of the output's variance", "")
         add_legend(_figure_of(panel), handles, ["alone (first order)", "with others (total)"])
@@ -73,7 +74,7 @@ def effect_figure(
     effect = Band(effect.mean, *np.clip(effect[1:], *limits))  # an infinite band would not be drawn at all
     with _panel(NARROW, 2.3) as panel:
         panel.axhline(mean, **_MEAN_LINE)
-        panel.xaxis.set_major_locator(MaxNLocator(4, integer=is_discrete and not (x % 1).any()))
+        panel.xaxis.set_major_locator(MaxNLocator(5, steps=_STEPS, integer=is_discrete and not (x % 1).any()))
         if is_discrete:
             panel.vlines(x, effect.lower, effect.upper, color=_BLUE, alpha=0.4, linewidth=2.5)
             panel.plot(x, effect.mean, "o", color=_BLUE, markersize=4)
@@ -98,8 +99,8 @@ def left_out_figure(values: Array, predicted: Band, output: str) -> Figure:
         size = 1.5 if are_many else 3
         panel.plot(values, predicted.mean, "o", color=_BLUE, markersize=size, rasterized=are_many)
         panel.set(xlim=limits, ylim=limits)
-        panel.xaxis.set_major_locator(MaxNLocator(6))
-        panel.yaxis.set_major_locator(MaxNLocator(6))
+        panel.xaxis.set_major_locator(MaxNLocator(6, steps=_STEPS))
+        panel.yaxis.set_major_locator(MaxNLocator(6, steps=_STEPS))
         _label_axes(panel, f"evaluated {output}", "predicted from the other nodes")
     return _figure_of(panel)
 

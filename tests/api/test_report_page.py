@@ -64,7 +64,7 @@ def test_the_page_has_the_true_numbers_and_needs_nothing_else(page):
     assert estimate(page, "Standard deviation") == pytest.approx(13**0.5, rel=0.02)
     assert estimate(page, "Median") == pytest.approx(3, abs=0.1)
     assert (page.count("<svg"), reasons(page)) == (6, [])
-    assert "constant at 9.81" in page and "2 of 2 labels" in page
+    assert "constant at 9.81" in page and "$x$ (50%)" in page and "2 of 2 labels" in page
     assert "<script" not in page and "<img" not in page and not re.search(r'(href|src)="[^#]', page)
 
 

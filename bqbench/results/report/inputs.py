@@ -13,6 +13,7 @@ POINTS_ON_A_CURVE = 21
 MOST_LEVELS = 25  # of a discrete input, that a figure has room for
 TAIL = 0.01  # the probability that a figure leaves out at each end of a distribution
 _SAMPLES = 4096
+_MOST_LISTED = 6  # values of a discrete input
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,14 @@ def inputs_of(measure: Measure, names: tuple[str, ...], nodes: Array) -> list[In
     """Describe each input from a sample of the measure, which serves for every kind of measure."""
     sample = measure.inputs_at(sobol(measure.cube_dim, _SAMPLES, seed=0))
     partners = {number: group for group, _ in measure.independent_groups() for number in group}
-    inputs = []
+    inputs, labels = [], measure.labels
     for number, (name, drawn) in enumerate(zip(names, sample.T, strict=True)):
         levels = measure.levels(number)
         if measure.limits is None:
-            ends, description = np.quantile(drawn, [TAIL, 1 - TAIL]), _describe(drawn, levels)
+            ends, description = (
+                np.quantile(drawn, [TAIL, 1 - TAIL]),
+                _describe(drawn, levels, labels.get(number)),
+            )
         else:
             ends = measure.limits[number]
             description = "uniform from {} to {}".format(*_distinct_digits(ends))
@@ -67,11 +71,13 @@ def inputs_of(measure: Measure, names: tuple[str, ...], nodes: Array) -> list[In
     return inputs
 
 
-def _describe(drawn: Array, levels: list[Any] | None) -> str:
+def _describe(drawn: Array, levels: list[Any] | None, labels: tuple[str, ...] | None) -> str:
     if levels and len(levels) == 1:
-        return f"constant at {levels[0]}"
-    if levels and (isinstance(levels[0], str) or len(levels) <= 6):
-        return f"one of {', '.join(map(str, levels))}"
+        return f"constant at {levels[0] if labels else format(levels[0], '.12g')}"
+    if levels and (labels or len(levels) <= _MOST_LISTED):
+        shares = [np.mean(drawn == (labels.index(level) if labels else level)) for level in levels]
+        percents = [f"{share:.0%}" if share >= 0.01 else "under 1%" for share in shares]
+        return ", ".join(f"{level} ({percent})" for level, percent in zip(levels, percents, strict=True))
     low, median, high = _distinct_digits(np.quantile(drawn, [0.05, 0.5, 0.95], method="inverted_cdf"))
     return f"{'discrete, with ' * bool(levels)}median {median}, and 90% between {low} and {high}"
 
