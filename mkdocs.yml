@@ -51,6 +51,7 @@ nav:
       - reference/limits.md
       - reference/python.md
       - reference/integrate.md
+      - reference/inputs.md
       - reference/tables.md
       - reference/journals.md
       - reference/commands.md

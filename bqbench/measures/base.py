@@ -42,6 +42,7 @@ class Measure(Named):
     mass: float = 1.0  # the integral of 1
     names: tuple[str, ...] | None = None  # of the inputs, if the user gave any
     discrete_axes: Mapping[int, Discrete] = {}
+    highest_score: float = math.inf  # the normal score beyond which the inputs have too few digits to differ
     image: "Measure | None" = None  # the mapped measure whose latent one this is
 
     def __init_subclass__(cls) -> None:

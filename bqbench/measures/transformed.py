@@ -22,6 +22,7 @@ _NEAR, _FAR = 1e-7, 0.02  # distances from a face, at which the slopes are compa
 _STEEPER = 3.0  # is more than a smooth function's slope grows between those, and less than any usual ppf's
 _EDGE = 2.0**-53  # is the least distance from 1 that a float can have
 _REACH = 8.3  # the normal score of that edge
+_HIGHEST_SCORE = 7.0  # leaves 1 − u four digits
 _STARTS, _STEPS, _DIFFERENCE = 8, 40, 1e-6  # of the search for a preimage
 _FOUND = 1e-6  # of an input's spread, by which the image of a preimage may miss
 
@@ -57,6 +58,7 @@ class Transformed(Mapped):
         self._is_regular = np.array([self._is_regular_along(axis) for axis in range(dim)])
         kinds = [scipy.stats.uniform if each else scipy.stats.norm for each in self._is_regular]
         super().__init__(Distributions([Univariate(k.cdf, k.sf, k.ppf, k.isf) for k in kinds]), self.widths)
+        self._latent.highest_score = _HIGHEST_SCORE
 
     def __repr__(self) -> str:
         return f"Transformed({brief(self._transform)}, {self.cube_dim})"

@@ -85,14 +85,19 @@ def test_a_session_and_a_table_have_the_same_inputs(name):
 
 
 @pytest.mark.parametrize("name", ["labels", "sum", "constant"])
-def test_several_outputs_and_levels(name):
+def test_several_outputs(name):
     f, measure, truth = PROBLEMS[name]
     for column, factor in zip(
         bq.integrate(lambda x: np.outer(f(x), [1, 2]), measure=measure, n=60).columns, [1, 2], strict=True
     ):
         check(column, factor * truth)
+
+
+@pytest.mark.parametrize("name", ["labels", "sum", "constant"])
+def test_levels(name):
+    f, measure, truth = PROBLEMS[name]
     levels = [lambda x: 0.9 * f(x) + 0.01 * x[:, 0], f]
-    check(bq.integrate_levels(levels, measure=measure, costs=[1, 4], budget=160), truth)
+    check(bq.integrate_levels(levels, measure=measure, costs=[1, 4], budget=160, method="multilevel"), truth)
 
 
 @pytest.mark.parametrize(
@@ -138,6 +143,28 @@ def test_a_rare_level_is_visited_or_else_named():
     check(result, 2 * (np.e - 1), rel=0.05)
     x = np.c_[np.linspace(0, 1, 20), np.zeros(20)]
     assert "no node has mode = 'broken'" in bq.integrate_data(x, np.exp(x[:, 0]), measure=measure).message
+
+
+def test_rare_levels_that_act_together():
+    rates = np.linspace(0, 2, 20)
+    result = bq.integrate(lambda x: np.exp(x @ rates), measure=[stats.bernoulli(0.001)] * 20, rel_tol=1e-3)
+    check(result, np.prod(0.999 + 0.001 * np.exp(rates)))
+    two_fail = bq.integrate(lambda x: 1.0 * (x.sum(axis=1) >= 2), measure=[stats.bernoulli(0.01)] * 10, n=100)
+    check(two_fail, stats.binom(10, 0.01).sf(1), rel=0.1)
+
+
+def test_a_told_number_that_is_no_level_is_left_out():
+    session = bq.Session(measure={"k": stats.randint(0, 4), "m": ["a", "b"]}, n=20)
+    session.tell([[1, "a"], [2.2, "b"]], [1, 7])
+    while not session.done:
+        x = session.ask(8)
+        session.tell(x, x[:, 0])
+    assert session.result.mean == pytest.approx(1.5) and "outside the measure's" in session.result.message
+
+
+def test_a_transform_with_a_heavy_tail_is_extrapolated_beyond_the_floats_below_1():
+    check(bq.integrate(product, measure=bq.Transformed(stats.pareto(1.5).ppf, 1), rel_tol=1e-4), 3)
+    assert "diverge" in bq.integrate(product, measure=bq.Transformed(stats.pareto(0.9).ppf, 1), n=60).message
 
 
 def test_a_table_that_lacks_the_upper_levels_says_so():

@@ -14,6 +14,7 @@ from bqbench.core.arrays import Array
 from bqbench.kernels.stationary import Matern52, SquareExponential
 from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.grids import shared_error
+from bqbench.methods.adaptive.cube.levels import favouring_rare_levels
 from bqbench.methods.adaptive.cube.posterior import BoxPosterior
 from bqbench.methods.adaptive.cube.prior import BoxMeasure
 from bqbench.methods.adaptive.cube.sobol_in_box import SobolInBox
@@ -45,7 +46,7 @@ def plain_average(values: Array) -> JackknifeEstimate:
 
 def from_process(posterior: BoxPosterior, is_analytic: bool, has_foreign: bool) -> JackknifeEstimate:
     """Return the estimate of a process for f itself."""
-    terms = posterior.weights * posterior.residuals
+    terms = posterior.doubtful_weights * posterior.residuals
     if not is_analytic:
         power = _correction_power(terms, isinstance(posterior.prior.kernel, Matern52 | SquareExponential))
     elif posterior.measure.is_bounded and not has_foreign:
@@ -53,7 +54,7 @@ def from_process(posterior: BoxPosterior, is_analytic: bool, has_foreign: bool) 
     else:
         power = constants.CORRECTION_POWER_IF_EXTRAPOLATING
     terms = terms * _correction(posterior, power)
-    shared = shared_error(posterior.planes, posterior.weights, posterior.residuals)
+    shared = shared_error(posterior.planes, posterior.doubtful_weights, posterior.residuals)
     return JackknifeEstimate(posterior.mean, terms, math.hypot(posterior.rounding_error, shared))
 
 
@@ -72,23 +73,26 @@ def from_log_process(
     Return None if exp(m) overflows. With a part of the box, `of_values` must be over that part too.
     """
     measure, nodes, n = of_logs.measure, of_logs.nodes, len(of_logs.nodes)
-    points = sequence.points(_averaging_count(n))
+    points, shares = favouring_rare_levels(measure.whole, sequence.plain_points(_averaging_count(n)))
     if part:
         points = part.corner + part.sides * (points - sequence.lower) / sequence.widths
     points = measure.from_cube(points)
     differences, means, integral = [], np.zeros(n), 0.0
-    for batch in np.split(points, constants.BATCH_COUNTS[0]):
+    batches = (np.split(each, constants.BATCH_COUNTS[0]) for each in (points, shares))
+    for batch, share in zip(*batches, strict=True):
         covariances = of_logs.prior.covariance(measure, batch, nodes)
         exponent = of_logs.constant_mean + covariances @ of_logs.coefficients
         if exponent.max() > constants.LARGEST_EXPONENT:
             return None
-        f = np.exp(exponent)
-        differences.append(f - of_values.mean_at(batch))
+        f = share * np.exp(exponent)
+        differences.append(f - share * of_values.mean_at(batch))
         means += f @ covariances / len(points)
         integral += f.sum() / len(points)
     # The derivatives of the integral by the logarithms take the place of the weights.
     of_one, of_means = solved(of_logs.factor(), np.array([np.ones(n), means]))
     weights = of_means + of_one * (integral - of_means.sum()) / of_one.sum()
+    if of_logs.masses is not None:
+        weights = weights - of_logs.masses * np.exp(of_logs.mean_at(nodes))
     terms = weights * of_logs.residuals
     power = _correction_power(terms, isinstance(of_logs.prior.kernel, Matern52))
     terms = terms * _correction(of_logs.over(part) if part else of_logs, power)
@@ -133,7 +137,8 @@ def _correction(posterior: BoxPosterior, power: float) -> float:
     """Return the factor that widens the jackknife for the fitting, and narrows it as the prior predicts."""
     n = len(posterior.nodes)
     used_up = min(constants.FITTING_COST * (len(posterior.prior.theta) + 1), constants.MOST_FITTING_SHARE * n)
-    expected = posterior.scale * (posterior.weights**2 / posterior.precisions).sum()  # of the terms' squares
+    # This is the sum of the terms' squares that the prior expects.
+    expected = posterior.scale * (posterior.doubtful_weights**2 / posterior.precisions).sum()
     # A ratio above 1 comes from places that are farther from the nodes than these are from each other.
     ratio = posterior.variance / expected
     return n / (n - used_up) * ratio ** (0.5 if ratio > 1 else power / 2)

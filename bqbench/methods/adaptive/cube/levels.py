@@ -53,6 +53,27 @@ def on_flat_levels(measure: Measure, data: CubeData) -> Mask:
     return is_flat
 
 
+def own_masses(measure: Measure, data: CubeData) -> Array | None:
+    """Return the probability of each node, if the nodes have any, and their values are known exactly."""
+    if not measure.repeats_nodes or data.is_noisy or data.errors is not None:
+        return None
+    axes = measure.discrete_axes.items()
+    return np.prod([each.probabilities[each.nearest(data.nodes[:, axis])] for axis, each in axes], axis=0)
+
+
+def favouring_rare_levels(measure: Measure, points: Array) -> tuple[Array, Array]:
+    """Return points of the cube that take each level as often as the root of its probability, and weights.
+
+    An average over some thousand plain points would never meet two rare levels together.
+    """
+    points, weights = points.copy(), np.ones(len(points))
+    for axis, levels in measure.discrete_axes.items():
+        shares = np.sqrt(levels.probabilities) / np.sqrt(levels.probabilities).sum()
+        taken = np.searchsorted(shares.cumsum()[:-1], points[:, axis])
+        points[:, axis], weights = levels.middles[taken], weights * (levels.probabilities / shares)[taken]
+    return points, weights
+
+
 def visits(measure: Measure, sequence: SobolInBox, data: CubeData, excluded: Array) -> Array:
     """Return a point of a box for each of its missing levels, unless that point has been tried."""
     wanted, axes = missing(measure, data.nodes), measure.discrete_axes

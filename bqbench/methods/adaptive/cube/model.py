@@ -16,7 +16,7 @@ from bqbench.methods.adaptive.cube.draws import CubeDraws
 from bqbench.methods.adaptive.cube.estimates import JackknifeEstimate, StudentT
 from bqbench.methods.adaptive.cube.gaps import Gaps
 from bqbench.methods.adaptive.cube.left_out import left_out_by_box
-from bqbench.methods.adaptive.cube.levels import on_flat_levels
+from bqbench.methods.adaptive.cube.levels import on_flat_levels, own_masses
 from bqbench.methods.adaptive.cube.posterior import BoxPosterior
 from bqbench.methods.adaptive.cube.prior import BoxMeasure, BoxPrior
 from bqbench.methods.adaptive.cube.sobol_in_box import SobolInBox, without
@@ -94,6 +94,15 @@ class BoxModel:
         return float(abs(self.unit) * np.sqrt(self.posterior.scale * self.posterior.prior.noise))
 
     @property
+    def unknown(self) -> float:
+        """The share of the box at which f is not known. It is 1 unless the nodes themselves have mass."""
+        return 1.0 if self._masses is None else abs(1 - self._masses.sum())
+
+    @cached_property
+    def _masses(self) -> Array | None:
+        return own_masses(self.measure.whole, self.data)
+
+    @property
     def _is_step(self) -> bool:
         """Whether f has only a few levels. A process lets a step fade between nodes, and understates it."""
         levels = len(np.unique(self.data.values))
@@ -130,6 +139,11 @@ class BoxModel:
             rounding = constants.EQUAL_VALUES * abs(self.unit)
             return StudentT(self.unit, np.hypot(rounding, self.noise / n**0.5), n)
         plain = estimates.plain_average(data.values / self.unit)
+        if self._masses is not None:  # the average stands only for the combinations that are not known
+            known = np.sum(self._masses * data.values / self.unit).item()
+            plain = replace(plain, mean=known + self.unknown * plain.mean)
+            if self.of_values is None:
+                return StudentT(self.unit * plain.mean, self.unknown * self._spread, n - 1)
         if self.of_values is None:
             # So few values are worth more than one only if they are known to be spread over the region.
             unspread = self._spread if part or data.has_foreign else 0.0

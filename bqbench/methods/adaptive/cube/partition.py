@@ -173,7 +173,7 @@ class BoxPartition:
         height = self._jump if len(self.boxes) > 1 else 0.0
         if box.model.plateau is not None:
             height = max(self._height_above(box.model.plateau), self._jump)
-        return height * min(box.sequence.volume / box.n, box.overlap(part)[1].prod())
+        return height * min(box.sequence.volume / box.n, box.overlap(part)[1].prod(), box.model.unknown)
 
     @cached_property
     def _jump(self) -> float:

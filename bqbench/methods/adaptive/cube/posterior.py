@@ -15,7 +15,7 @@ from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.fit import noise_shares
 from bqbench.methods.adaptive.cube.grids import Plane, left_out, planes_among
-from bqbench.methods.adaptive.cube.levels import well_visited
+from bqbench.methods.adaptive.cube.levels import own_masses, well_visited
 from bqbench.methods.adaptive.cube.prior import BoxMeasure, BoxPrior, cholesky
 from bqbench.numerics.triangular import inverted, solved, whitened
 
@@ -37,6 +37,12 @@ class BoxPosterior:
     weights: Array  # of the quadrature rule that gives the mean
     precisions: Array  # of each value given the others, for σ² = 1
     planes: list[Plane]
+    masses: Array | None  # of the nodes themselves, if all axes are discrete and the values exact
+
+    @property
+    def doubtful_weights(self) -> Array:
+        """The weights by which the values stand for other places. A node's own mass adds no error."""
+        return self.weights if self.masses is None else self.weights - self.masses
 
     @property
     def residuals(self) -> Array:
@@ -157,6 +163,7 @@ def condition(prior: BoxPrior, measure: BoxMeasure, data: CubeData) -> BoxPoster
         weights=weights,
         precisions=np.einsum("ij,ij->j", root, root),  # a sum of squares cannot round below zero
         planes=[left_out(each, root, standardised) for each in planes],
+        masses=None if prior.noise else own_masses(measure.whole, data),
     )
 
 

@@ -61,7 +61,9 @@ class CubeRun:
             exact_preimages(each.x[0], self._asked, self._partition.place, self._to_cube)
             for each in (sites, failed)
         )
-        is_foreign = len(without(points, self._asked)) > 0
+        # A number that is no level of a discrete input gets the point of the nearest one.
+        is_on_levels = not self._measure.is_beyond(sites.x[0])[:, list(self._measure.discrete_axes)].any()
+        is_foreign = len(without(points, self._asked)) > 0 or not is_on_levels
         self._excluded = np.vstack([self._excluded, points, failed_points])
         self._failures += failed.n
         if len(points) and len(self._asked):
@@ -85,7 +87,7 @@ class CubeRun:
         partition = self._partition
         if not partition.n:
             raise InputError(ALL_OUTSIDE)
-        belief = belief_of(partition, trusts_a_constant=self._trusts_a_constant)
+        belief = self._belief()
         if isinstance(self._budget, Tolerance) or not self._remark:
             return belief
         return replace(belief, warnings={0: joined_remarks(belief.warnings.get(0), self._remark)})
@@ -129,6 +131,9 @@ class CubeRun:
     def _remark(self) -> str:
         """What the user should know of the foreign values, although a tolerance can still be met."""
         return joined_remarks(noise_remark(self._partition.noise), left_out_remark(self._left_out))
+
+    def _belief(self) -> Belief:
+        return belief_of(self._partition, trusts_a_constant=self._trusts_a_constant)
 
     def _needed_to_cover(self) -> Array:
         return self._partition.uncovered(self._excluded)

@@ -53,7 +53,7 @@ class SobolInBox:
 
     def points(self, count: int) -> Array:
         """Return the first points. Half a last binary digit is added, so that none lies on a face."""
-        return self.on_levels(self._plain_points(count))
+        return self.on_levels(self.plain_points(count))
 
     def on_levels(self, points: Array) -> Array:
         """Move points, in place, to the middles of their levels. A node thus has just one point."""
@@ -61,7 +61,8 @@ class SobolInBox:
             points[:, axis] = levels.middles[levels.index_at(points[:, axis])]
         return points
 
-    def _plain_points(self, count: int) -> Array:
+    def plain_points(self, count: int) -> Array:
+        """Return the first points as they are before `on_levels` moves them."""
         digits = self.origin[None]
         for generator in self.generators[: (count - 1).bit_length()]:
             digits = np.concatenate([digits, digits ^ generator])
@@ -82,7 +83,7 @@ class SobolInBox:
 
     def chebyshev_points(self, count: int) -> Array:
         """Return the first points, moved towards the faces to have Chebyshev's density along each axis."""
-        within = np.sin(np.pi / 2 * (self._plain_points(count) - self.lower) / self.widths) ** 2
+        within = np.sin(np.pi / 2 * (self.plain_points(count) - self.lower) / self.widths) ** 2
         steps = np.floor(within * (np.ldexp(self.widths, BITS) - 1))
         return self.on_levels(self.lower + np.ldexp(steps + 0.5, -BITS))
 

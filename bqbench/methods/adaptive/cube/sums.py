@@ -13,6 +13,8 @@ from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import UnavailableError
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
+from bqbench.core.text import joined_remarks
+from bqbench.core.values import left_out_remark
 from bqbench.gp.belief import Belief
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants, levels
@@ -125,13 +127,12 @@ class SumRun(CubeRun):
         self._tried = np.vstack([self._tried, points[keep & is_usable]])
         super().adopt(sites.take(keep[: sites.n]), values[:, keep[: sites.n]], failed)
 
-    def belief(self) -> Belief:
-        exact = self._exact
-        return exact.belief() if exact else super().belief()
-
     def verdict(self, tolerance: Tolerance) -> Verdict:
         exact = self._exact
-        return tolerance.verdict(self._partition.n, exact.belief()) if exact else super().verdict(tolerance)
+        if not exact:
+            return super().verdict(tolerance)
+        converged, remark = tolerance.verdict(self._partition.n, exact.belief())
+        return Verdict(converged, joined_remarks(remark, self._remark))
 
     def model(self) -> Model:
         return self._exact or super().model()
@@ -139,6 +140,14 @@ class SumRun(CubeRun):
     @property
     def _exact(self) -> ExactSum | None:
         return ExactSum.of(self._measure, self._partition.data)
+
+    @property
+    def _remark(self) -> str:
+        return left_out_remark(self._left_out) if self._exact else super()._remark
+
+    def _belief(self) -> Belief:
+        exact = self._exact
+        return exact.belief() if exact else super()._belief()
 
     def _to_cube(self, x: Array) -> Array:
         return self._measure.to_cube(self._measure.standardise(x))

@@ -122,16 +122,22 @@ def mesh_between_limits(
     return mesh
 
 
-def mesh_under_normal(breaks: Sequence[float], budget: Budget) -> InitialMesh:
-    """Cut the normal scores at the breakpoints, and leave what has little mass to two tails."""
+def mesh_under_normal(breaks: Sequence[float], budget: Budget, highest: float = math.inf) -> InitialMesh:
+    """Cut the normal scores at the breakpoints, and leave what has little mass to two tails.
+
+    No score above `highest` is evaluated.
+    """
     reach = const.NORMAL_REACH
     if isinstance(budget, Counts):
         reach = const.SHORT_NORMAL_REACH + budget.most / const.NODES_PER_NORMAL_REACH
         reach = min(reach, const.LONGEST_NORMAL_REACH)
     lower, upper = min([-reach, *(each - 1 for each in breaks)]), max([reach, *(each + 1 for each in breaks)])
+    upper = min(upper, highest)
     spans = [Span(LINEAR, *ends) for ends in pairwise([lower, *breaks, upper])]
     is_hermite = isinstance(budget, Counts) and 2 <= budget.most <= const.MOST_HERMITE_NODES and not breaks
-    return InitialMesh(spans, normal_tails(lower, upper), [lower, upper], normal_density, breaks, is_hermite)
+    below, above = normal_tails(lower, upper)
+    tails = [below, above._replace(cutoff=min(above.cutoff, highest))]
+    return InitialMesh(spans, tails, [lower, upper], normal_density, breaks, is_hermite)
 
 
 def normal_tails(lower: float, upper: float) -> list[TailLimits]:
@@ -223,7 +229,7 @@ class LineDomain:
         if self._is_normal:
             scores = self.coordinates(np.array(breaks)).tolist()
             inside = sorted({z for z in scores if abs(z) < const.LARGEST_BREAK_SCORE})
-            return mesh_under_normal(inside, budget)
+            return mesh_under_normal(inside, budget, self.measure.highest_score)
         return mesh_between_limits(*self.limits, breaks, budget)
 
     def place(self, coordinates: Array) -> Array:
