@@ -28,8 +28,5 @@ class CrossValidating(Protocol):
 def left_out_of(model: object) -> LeftOut:
     """Return a model's leave-one-out predictions, or raise `UnavailableError`."""
     if not isinstance(model, CrossValidating):
-        raise UnavailableError(
-            "this kind of model cannot leave out one node at a time, as the default model of several "
-            "continuous inputs can, or a single Gaussian process, if there are no levels"
-        )
+        raise UnavailableError("this kind of model cannot leave out one node at a time")
     return model.left_out()

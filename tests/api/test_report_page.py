@@ -31,6 +31,7 @@ seen.inFigures = [...document.querySelectorAll("svg text")].map((text) => text.t
 def _average_over_fewer_points():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(constants, "MOST_POINTS", 2**13)
+        patch.setattr("bqbench.results.report.inputs.POINTS_ON_A_CURVE", 9)
         yield
 
 
@@ -122,9 +123,20 @@ def test_every_output_of_a_table_has_its_mean_and_messages_though_few_have_figur
     options = "--bounds 0 1 --bounds 0 1 --column heat --column <i> --skip-missing"
     assert "Wrote page.html" in cli(f"integrate runs.csv {options} --report page.html").stderr
     page = Path("page.html").read_text(encoding="utf-8")
-    assert "For &lt;i&gt;: <b>left out 1 row" in page and '<a href="#output-0">heat (J)</a>' in page
+    assert (
+        re.search("<b>left out 1 row.*concerns &lt;i&gt;", page)
+        and '<a href="#output-0">heat (J)</a>' in page
+    )
     assert "Only the first 1 outputs" in page and "first 1 of the 2 inputs" in page
     assert (page.count(">a</text>"), page.count(">b</text>")) == (1, 2)  # among the bars, and as an effect
+
+
+def test_dependent_inputs_are_ranked_by_their_group(monkeypatch):
+    monkeypatch.setattr(page_module, "MOST_EFFECTS", 1)
+    measure = {("u", "v"): bq.Gaussian([0, 0], [[1, 0.5], [0.5, 1]]), "w": stats.norm()}
+    figures = bq.integrate(lambda x: x[:, 0] + 3 * x[:, 2], measure=measure, n=20).figures()
+    assert [label.get_text() for label in figures["indices"].axes[0].get_yticklabels()] == ["w", "u, v"]
+    assert [name for name in figures if name.startswith("effect")] == ["effect of w"]
 
 
 @pytest.mark.parametrize(

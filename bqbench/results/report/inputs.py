@@ -9,7 +9,7 @@ from bqbench.core.arrays import Array
 from bqbench.measures.base import Measure
 from bqbench.results.answers.emulator import sobol
 
-POINTS_ON_A_CURVE = 21
+POINTS_ON_A_CURVE = 33
 MOST_LEVELS = 25  # of a discrete input, that a figure has room for
 TAIL = 0.01  # the probability that a figure leaves out at each end of a distribution
 _SAMPLES = 4096
@@ -21,6 +21,7 @@ class Input:
     """One input, with its distribution in words."""
 
     name: str
+    group: str  # the names of the inputs that depend on one another, as the Sobol' indices list them
     description: str
     nodes: Array  # its values in the evaluations
     levels: list[Any] | None  # if it is discrete or constant
@@ -39,8 +40,11 @@ class Input:
         """The values at which its main effect is drawn."""
         if self.levels is None:
             return list(np.linspace(self.ends[0], self.ends[1], POINTS_ON_A_CURVE))
-        chosen = np.linspace(0, len(self.levels) - 1, min(len(self.levels), MOST_LEVELS)).round()
-        return [self.levels[int(at)] for at in chosen]
+        levels = self.levels
+        if len(levels) > _MOST_LISTED and not self.has_labels:
+            levels = [each for each in levels if self.ends[0] <= each <= self.ends[1]]
+        chosen = np.linspace(0, len(levels) - 1, min(len(levels), MOST_LEVELS)).round()
+        return [levels[int(at)] for at in chosen]
 
     @property
     def coverage(self) -> str:
@@ -59,7 +63,7 @@ def inputs_of(measure: Measure, names: tuple[str, ...], nodes: Array) -> list[In
         levels = measure.levels(number)
         if measure.limits is None:
             ends, description = (
-                np.quantile(drawn, [TAIL, 1 - TAIL]),
+                np.quantile(drawn, [TAIL, 1 - TAIL], method="inverted_cdf"),
                 _describe(drawn, levels, labels.get(number)),
             )
         else:
@@ -67,7 +71,8 @@ def inputs_of(measure: Measure, names: tuple[str, ...], nodes: Array) -> list[In
             description = "uniform from {} to {}".format(*_distinct_digits(ends))
         others = [names[other] for other in partners[number] if other != number]
         description += f"; depends on {', '.join(others)}" if others else ""
-        inputs.append(Input(name, description, nodes[:, number], levels, ends))
+        group = ", ".join(names[other] for other in partners[number])
+        inputs.append(Input(name, group, description, nodes[:, number], levels, ends))
     return inputs
 
 

@@ -10,7 +10,8 @@ import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
-from bqbench.core.errors import InputError
+from bqbench.core.errors import InputError, UnavailableError
+from bqbench.core.text import format_short
 from bqbench.drawing import answers as drawing
 from bqbench.drawing.answers import Band, padded_range
 from bqbench.gp.left_out import left_out_of
@@ -87,7 +88,10 @@ class OutputReport:
         measure, result = self._measure, self.result
         fitted = result._fitted if isinstance(result, DataIntegral) else None
         names = fitted.data.node_names if fitted and not measure.has_names else measure.input_names
-        return inputs_of(measure, names, result.nodes)
+        try:
+            return inputs_of(measure, names, result.nodes)
+        except UnavailableError:
+            raise InputError("no new inputs can be drawn from this distribution") from None
 
     @cached_property
     @_or_reason
@@ -141,11 +145,10 @@ class OutputReport:
 
     @cached_property
     def varying_inputs(self) -> list[Input]:
-        """The inputs that are not constant, those with the largest total indices first."""
+        """The inputs that are not constant, in the order of their groups' total indices."""
         varying = [each for each in self.inputs if not each.is_constant]
-        ranks = {each.name: rank for rank, each in enumerate(self.indices.estimates[::-1])}
-        # A group of dependent inputs has no rank for each, and comes first so as never to be left out.
-        return sorted(varying, key=lambda each: -ranks.get(each.name, math.inf))
+        totals = {each.name: each.mean for each in self.indices.estimates}  # they follow the first-order ones
+        return sorted(varying, key=lambda each: -totals.get(each.group, 0))
 
     @cached_property
     def effects(self) -> dict[str, Part]:
@@ -177,8 +180,12 @@ class OutputReport:
         values, mean, std = left_out_of(model_of(self.result).model)
         unit = np.abs(values).max() or 1.0  # so that no square overflows
         error, scatter = np.sqrt(np.mean(((mean - values) / unit) ** 2)), np.std(values / unit)
-        finding = f"The root mean square error is {error * unit:.2g}"
-        finding += f", or {100 * error / scatter:.3g}% of the values' standard deviation." if scatter else "."
+        finding = f"The root mean square error is {format_short(error * unit)}"
+        finding += (
+            f", or {format_short(100 * error / scatter)}% of the values' standard deviation."
+            if scatter
+            else "."
+        )
         band = Band(mean, mean - _NORMAL_END * std, mean + _NORMAL_END * std)
         return Part(partial(drawing.left_out_figure, values, band, self.name), finding=finding)
 
@@ -204,7 +211,11 @@ class OutputReport:
     def _sobol_indices(self) -> Any:
         """The table of indices without the constant inputs, under the names that the page uses."""
         table = self.result.sobol_indices()
-        names = dict(zip(self._measure.input_names, (each.name for each in self.inputs), strict=True))
+        own = self._measure.input_names
+        names = {
+            ", ".join(own[number] for number in group): self.inputs[group[0]].group
+            for group, _ in self._measure.independent_groups()
+        }
         constants = [each.name for each in self.inputs if each.is_constant]
         table = table.rename(index=names).drop(constants, errors="ignore")
         return table.sort_values("total", ascending=False, kind="stable")
@@ -214,7 +225,7 @@ class OutputReport:
         is_discrete, count = each.levels is not None, len(each.levels or ())
         return Part(
             partial(drawing.effect_figure, values, _band(answer), is_discrete, self._mean, limits, names),
-            finding=f"The figure shows {len(values)} of its {count:,} values." if count > len(values) else "",
+            finding=f"The figure shows {len(values)} of its values." if count > len(values) else "",
             remark=self._remark(answer.message),
         )
 

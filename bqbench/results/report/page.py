@@ -18,7 +18,7 @@ from bqbench.results.integral import Integral
 from bqbench.results.report.inputs import Input
 from bqbench.results.report.output import Estimate, OutputReport
 
-# Each figure takes up to a second, and nobody reads hundreds.
+# Each figure takes a second or more, and nobody reads hundreds.
 MOST_OUTPUTS = 12  # that get figures
 MOST_EFFECTS = 48  # in all, shared among the outputs
 
@@ -94,9 +94,9 @@ def _messages(reports: list[OutputReport]) -> dict[str, str]:
     about = {message: [] if len(names) == len(reports) else names for message, names in about.items()}
     for report in reports[:MOST_OUTPUTS]:
         for name, part in report.parts.items():
-            topic = _TOPICS.get(name, f"the {name}") + f" for {report.name}" * (len(reports) > 1)
+            topic = f"parts of {report.name}" if len(reports) > 1 else _TOPICS.get(name, f"the {name}")
             about.setdefault(part.remark, []).append(topic)
-    return {message: some_of(topics, 6) for message, topics in about.items() if message}
+    return {message: some_of(list(dict.fromkeys(topics)), 6) for message, topics in about.items() if message}
 
 
 def _digits(estimate: Estimate) -> list[str]:
