@@ -52,6 +52,7 @@ nav:
       - reference/python.md
       - reference/integrate.md
       - reference/inputs.md
+      - reference/answers.md
       - reference/tables.md
       - reference/journals.md
       - reference/commands.md

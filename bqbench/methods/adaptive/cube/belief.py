@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bqbench.core.arrays import Array
+from bqbench.core.text import joined_remarks
 from bqbench.gp.belief import Belief, StudentBelief
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants
@@ -57,5 +58,5 @@ def as_belief(measure: Measure, integral: StudentT, size: float, messages: list[
         log_unit=log_unit,
         log_size=log_unit,
         dof=np.array([dof]),
-        warnings={0: "; ".join(messages)} if messages else {},
+        warnings={0: joined_remarks(*messages)} if messages else {},
     )
