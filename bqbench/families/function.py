@@ -61,8 +61,14 @@ class OwnIntegrand(Single):
     def is_users(self) -> bool:
         return True
 
-    @cached_property
+    @property
     def measure(self) -> Measure:
+        """The measure of the inputs that vary, on which a study's methods work."""
+        return self.of_inputs.latent
+
+    @cached_property
+    def of_inputs(self) -> Measure:
+        """The measure of all f's columns, constants included."""
         if self.measure_:
             return self.measure_.measure()
         if self.gaussian:
@@ -73,6 +79,11 @@ class OwnIntegrand(Single):
     def sources(self) -> list[Any]:
         """The code and files that determine f's values, which the domain and the truth do not."""
         raise NotImplementedError
+
+    @property
+    def constants(self) -> list[Any]:
+        """The constant inputs, if there are any. They are among the `sources`, as the nodes leave them out."""
+        return [list(map(list, self.of_inputs.constants.items()))] if self.of_inputs.constants else []
 
     def call(self, x: Array, timeout: float | None = None) -> Array:
         """Call f at the points `x` (n, d). The values have shape (n,), and need not be finite."""
@@ -115,10 +126,10 @@ class Function(OwnIntegrand):
 
     @property
     def sources(self) -> list[Any]:
-        return [self.function]
+        return [self.function, *self.constants]
 
     def call(self, x: Array, timeout: float | None = None) -> Array:
-        values = self.function.load()(x.copy())
+        values = self.function.load()(self.of_inputs.to_inputs(x.copy()))
         # SciPy's densities, among others, drop the axis of a single node.
         return shaped_values(values[None] if len(x) == 1 and getattr(values, "ndim", 1) == 0 else values, x)
 

@@ -39,6 +39,7 @@ def family_of(config):
         ("{gamma: {truncnorm: [0, .inf]}}", np.sqrt(2 / np.pi) + 10),
         ("{uniform: [1, 2]}", 2 + 130 / 3),
         ("[{chi2: 3}]", 153),
+        ("{a: expon, b: 2}", 41),
     ],
 )
 def test_the_columns_of_f_follow_the_measure(compute, measure, truth):
@@ -78,6 +79,13 @@ def test_every_kind_of_input_is_spelled_as_in_python():
 def test_a_program_takes_a_measure(compute):
     [run] = compute(study(NAMED, 'name: command, command: "echo {x1} {x2}", truth: 3')).itertuples()
     assert run.mean == pytest.approx(3, abs=0.02)
+
+
+def test_another_constant_is_another_function(compute):
+    families = [family_of(study(f"{{a: norm, b: {b}}}")) for b in (2, 3)]
+    assert len({ledger_keys(each).values for each in families}) == 2
+    [run] = compute(study("{a: norm, b: 7}", 'name: command, command: "echo {b}", truth: 7')).itertuples()
+    assert run.mean == pytest.approx(7)
 
 
 def test_the_stored_config_gives_the_same_study():
