@@ -328,6 +328,9 @@ TABLES = {
         *reliability_tables.TABLES.values(),
         coverage,
         published,
+        answer_intervals,
+        answer_errors,
+        answer_times,
         curves,
     )
 }
