@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.api.defaults import default_for_levels, default_inference, default_sampler
+from bqbench.core.aims import Aim
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Count, NonNegative, Positive, Seed
 from bqbench.designs.base import SAMPLERS
@@ -65,7 +66,7 @@ def read_domain(bounds: ArrayLike | None, measure: Any) -> Domain:
 
 
 def read_method(entry: MethodEntry, points: ArrayLike | None) -> Method:
-    method = build_method(entry)
+    method = build_method(entry).aimed_at(Aim())
     if points is None:
         return method
     if not hasattr(method, "points"):

@@ -7,21 +7,18 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import OnFailure, Spending, read_integrand, read_measure
+from bqbench.api.earlier import read_evaluations, read_nodes
 from bqbench.api.solve import solve
-from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Count, Positive, Seed
 from bqbench.core.sites import Sites
-from bqbench.core.store import Entries
 from bqbench.core.text import brief
-from bqbench.core.values import shaped_values
 from bqbench.entries import Entry, build_method, construct, convert, given, read_fields
-from bqbench.evaluation.problem import Domain, Problem
-from bqbench.measures.base import Measure, as_points
+from bqbench.evaluation.problem import Domain
+from bqbench.measures.base import Measure
 from bqbench.methods.base import Method
 from bqbench.methods.evidence import EvidenceMethod
 from bqbench.results.evidence import Evidence, evidence_of
@@ -87,11 +84,11 @@ def evidence(
     faults.raise_any()
     problem = spending.problem(Domain(measure, 1), chosen, seed, in_logs=True)
     with faults.at("start"):
-        first = None if start is None else Sites(_inside(start, measure)[None])
+        first = None if start is None else Sites(read_nodes(start, measure, "prior")[None])
         if first is not None and first.n > problem.budget.most:
             raise InputError(f"its {first.n} points are more than the budget of {problem.budget.most}")
     with faults.at("evaluations"):
-        known = None if evaluations is None else _evaluations(evaluations, problem)
+        known = read_evaluations(evaluations, problem, "prior")
     faults.raise_any()
     return evidence_of(solve(integrand, problem, journal, known, first))
 
@@ -129,22 +126,3 @@ def _method(entry: Entry | None, options: dict[str, Any]) -> Method:
             raise InputError(f"{method.name} does not estimate an evidence; use vbmc or basq")
     faults.raise_any()
     return replace(method, **options)
-
-
-def _inside(points: ArrayLike, measure: Measure) -> Array:
-    x = as_points(measure.as_columns(points), measure.dim, "the points")
-    returned = measure.place(measure.standardise(x))
-    outside = first_where(~np.isclose(returned, x, rtol=1e-6, atol=1e-6 * measure.widths).all(axis=1))
-    if outside:
-        raise InputError(f"the prior has no mass at {measure.name_point(x[outside])}")
-    return x
-
-
-def _evaluations(pair: Any, problem: Problem) -> Entries:
-    if not isinstance(pair, tuple | list) or len(pair) != 2:
-        raise InputError(f"expected a pair of nodes and values, got {brief(pair)}")
-    nodes = _inside(pair[0], problem.measure)
-    entries = Entries.at(Sites(nodes[None]), shaped_values(pair[1], nodes)[:, None])
-    problem.for_method(entries)  # refuses a value that the method cannot use
-    problem.method.check_size(problem.measure.latent, len(nodes))
-    return entries

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bqbench.core.aims import Aim, Failure
 from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
 from bqbench.core.registry import Part, Registry
@@ -36,6 +37,11 @@ class Family(Part):
     def measure(self) -> Measure:
         """The measure that the integrands are integrated against."""
         return Box([(0, 1)])
+
+    @property
+    def aim(self) -> Aim:
+        """What is asked of each integrand. `integral` gives the true answer, whichever that is."""
+        return Aim()
 
     @property
     def is_users(self) -> bool:
@@ -89,6 +95,11 @@ class Family(Part):
         """Evaluate like `evaluate_all`, with a last axis for the value and then each derivative."""
         gradients = _evaluate_each(self.gradient, members, x, partial(shaped_gradients, what="the gradient"))
         return np.concatenate([self.evaluate_all(members, x)[..., None], gradients], axis=-1)
+
+    def evaluate_indicators(self, members: Sequence[Any], x: Array) -> Array:
+        """Evaluate like `evaluate_all` the functions whose integrals are the probabilities of failure."""
+        assert isinstance(self.aim, Failure)
+        return (self.aim.margins(self.evaluate_all(members, x)) < 0) / self.measure.mass
 
     def log_evaluate_all(self, members: Sequence[Any], x: Array) -> Array:
         return _evaluate_each(self.log_evaluate, members, x, checked_logarithms)

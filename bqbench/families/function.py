@@ -82,7 +82,7 @@ class OwnIntegrand(Single):
 
     @property
     def constants(self) -> list[Any]:
-        """The constant inputs, if there are any. They are among the `sources`, as the nodes leave them out."""
+        """Any constant inputs. They are among the `sources`, as the nodes leave them out."""
         return [list(map(list, self.of_inputs.constants.items()))] if self.of_inputs.constants else []
 
     def call(self, x: Array, timeout: float | None = None) -> Array:

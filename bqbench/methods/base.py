@@ -1,12 +1,15 @@
 """The interfaces of a method, of its run on an integrand, and of the model of f that the run builds."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from bqbench.core.aims import Aim
 from bqbench.core.arrays import Array
+from bqbench.core.errors import UnavailableError
 from bqbench.core.registry import Part, Registry
 from bqbench.core.seeds import Seeds
 from bqbench.core.sites import Sites
@@ -89,6 +92,18 @@ def abandon(run: Run) -> None:
 @dataclass(frozen=True)
 class Method(Part):
     """A way to integrate. Only `start` must be defined."""
+
+    aim: ClassVar[Aim] = Aim()  # the caller's or the family's, and so no parameter in a config
+
+    def aimed_at(self, aim: Aim) -> Self:
+        """Return this method with an aim of its own kind, or raise `UnavailableError` for any other."""
+        if type(aim) is not type(self.aim):
+            raise UnavailableError(f"{self.name} estimates {self.aim.what}, and not {aim.what}")
+        if aim == self.aim:
+            return self
+        aimed = copy(self)
+        object.__setattr__(aimed, "aim", aim)
+        return aimed
 
     def start(self, measure: Measure, seeds: Seeds, budget: Budget) -> Run:
         """Start a run, or raise `UnavailableError` for a budget that the method cannot keep."""

@@ -18,7 +18,7 @@ from bqbench.study.plan import Plan, ledger_keys
 from bqbench.study.resume import stored_runs
 from bqbench.study.store.evaluations import StudyJournals
 from bqbench.study.store.shards import Shards
-from bqbench.study.workers.task import Task
+from bqbench.study.workers.task import Task, method_for
 
 MAX_NODES_COMPARED = 2**21  # nodes of one integrand; further ones are taken to be new
 
@@ -113,8 +113,7 @@ def _nodes_of_each_start(tasks: list[Task]) -> Iterator[tuple[Array, int]]:
 
 def _first_nodes(task: Task, seeds: Seeds, budget: Budget) -> Array:
     """Return the nodes that a run asks for before it has any values. For a design, that is all of them."""
-    task.method.check(task.family.measure)
-    run = task.method.start(task.family.measure, seeds, budget)
+    run = method_for(task.family, task.method).start(task.family.measure, seeds, budget)
     try:
         return run.ask(budget.most).x
     finally:

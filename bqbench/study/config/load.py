@@ -23,6 +23,7 @@ from bqbench.study.config.document import Document, read_document
 from bqbench.study.config.problems import MAX_N_WITHOUT_TOLERANCES, SIZE_KEYS, read_problems, read_size_keys
 from bqbench.study.config.study import GRID_AXES, METHOD_AXES, Config, Labels
 from bqbench.study.settings import Budgets, Tolerances
+from bqbench.study.workers.task import method_for
 
 KEYS = ("name", "engine", "seed", *SIZE_KEYS, *METHOD_AXES, "families")
 
@@ -171,7 +172,7 @@ def _check_methods(config: Config) -> None:
         measure, settings = problems.family.measure, problems.settings
         for labels, method in methods.items():
             try:
-                method.check(measure)
+                method_for(problems.family, method)
             except UnavailableError as reason:
                 reasons[labels].append(str(reason))
                 continue

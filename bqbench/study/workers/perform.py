@@ -17,12 +17,13 @@ from bqbench.core.usercode import cause_of
 from bqbench.families.base import Sourced, Spiked, Told
 from bqbench.gp.belief import Diagnostics
 from bqbench.measures.base import Measure
+from bqbench.methods.base import Method
 from bqbench.methods.driver import drive
 from bqbench.numerics.compiled import clock_without_compiling
 from bqbench.study.settings import CostBudgets, Settings
 from bqbench.study.workers.rows import Rows, blank_rows, finished_rows, joined
 from bqbench.study.workers.sharing import ALONE, Link, integrand_of
-from bqbench.study.workers.task import SealedTask, Task
+from bqbench.study.workers.task import SealedTask, Task, integrates_indicator, method_for
 
 BUFFER_SECONDS = 10  # finished rows wait about this long, so that several share one shard
 
@@ -84,11 +85,12 @@ class IntegrandBatch:
         self._last_nodes, self._last_values = np.empty((0, 0, 0)), np.empty((len(task.integrands), 0))
 
     @cached_property
+    def method(self) -> Method:
+        return method_for(self.task.family, self.task.method)
+
+    @cached_property
     def measure(self) -> Measure:
-        """Return the family's measure, after checking that the method supports it."""
-        measure = self.task.family.measure
-        self.task.method.check(measure)
-        return measure
+        return self.task.family.measure
 
     @cached_property
     def members(self) -> Sequence[Any]:
@@ -121,8 +123,8 @@ class IntegrandBatch:
     def rows(self, settings: Settings) -> Iterator[Rows]:
         """Start the method once, and yield its rows at each setting of one pass."""
         self._by_source.clear()
-        started, budget = clock_without_compiling(), settings.budget(self.task.method, self.measure)
-        run = self.task.method.start(self.measure, self._seeds, budget)
+        started, budget = clock_without_compiling(), settings.budget(self.method, self.measure)
+        run = self.method.start(self.measure, self._seeds, budget)
         evaluate = self._evaluate_perturbed if self.task.perturbation else self._evaluate
         for value, outcome in zip(settings.values, drive(run, budget, evaluate, self.told), strict=False):
             truth, details = self.truth, run.diagnostics()
@@ -146,6 +148,8 @@ class IntegrandBatch:
     def _evaluator(self) -> Callable[[Sequence[Any], Array], Array]:
         """Return the family's function for the kind of values that the method takes."""
         family, method = self._integrand.family, self.task.method
+        if integrates_indicator(family, method):
+            return family.evaluate_indicators
         if method.takes_gradients:
             return family.evaluate_with_gradients
         if method.takes_logs:

@@ -4,6 +4,7 @@ import pickle
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from bqbench.core.aims import Aim, Failure
 from bqbench.core.seeds import Seeds
 from bqbench.core.snapshot import pickled
 from bqbench.families.base import Family, Told
@@ -72,3 +73,16 @@ class SealedTask:
 
     def opened(self) -> Task:
         return replace(pickle.loads(self.content), integrands=self.integrands, settings=self.settings)
+
+
+def integrates_indicator(family: Family, method: Method) -> bool:
+    """Say whether the family asks for a probability, which the method can give as an ordinary integral."""
+    takes_plain_values = not (method.takes_logs or method.takes_gradients)
+    return isinstance(family.aim, Failure) and method.aim == Aim() and takes_plain_values
+
+
+def method_for(family: Family, method: Method) -> Method:
+    """Return the method as it runs on a family, or raise `UnavailableError` if it cannot."""
+    aimed = method if integrates_indicator(family, method) else method.aimed_at(family.aim)
+    aimed.check(family.measure)
+    return aimed
