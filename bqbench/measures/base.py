@@ -257,15 +257,17 @@ class Measure(Named):
         """Return the draws of `sample` as f takes them."""
         return self.sample(cube)
 
-    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
-        """Return draws as `sample` does, from the conditional measure given the value of one input."""
-        if not any(inputs == (number,) for inputs, _ in self.independent_groups()):
-            raise UnavailableError(
-                f"the other inputs' distribution given {self._input(number)} is not known {self.where}"
-            )
+    def is_independent(self, number: int) -> bool:
+        """Return whether an input is independent of all the others."""
+        return any(inputs == (number,) for inputs, _ in self.independent_groups())
+
+    def from_cube_given(self, cube: Array, number: int, value: Any) -> Array:
+        """Return draws as `from_cube` does, from the conditional measure given the value of one input."""
+        if not self.is_independent(number):
+            raise self._lacks_conditional(number)
         x = self.sample(cube).copy()
         x[:, number] = self._within_support(number, value)
-        return x
+        return self.standardise(x)
 
     def model_points(self, points: ArrayLike) -> Array:
         """Check a user's points, which have f's columns, and return them as a model takes them."""
@@ -282,7 +284,7 @@ class Measure(Named):
         return x
 
     def usable_nodes(self, x: Array, goes_on: bool = True) -> Mask:
-        """Return a mask of the nodes in the support, or beyond it on a uniform axis that `goes_on`."""
+        """Return a mask of the nodes in the support. If the model `goes_on`, a uniform axis has no ends."""
         return np.all(~self.is_beyond(x) | (self.uniform_axes & goes_on), axis=1)
 
     def _within_support(self, number: int, value: Any) -> float:
@@ -299,6 +301,11 @@ class Measure(Named):
 
     def _lacks(self, method: str) -> UnavailableError:
         return UnavailableError(f"this is not offered {self.where}, which has no `{method}`")
+
+    def _lacks_conditional(self, number: int) -> UnavailableError:
+        return UnavailableError(
+            f"the other inputs' distribution given {self._input(number)} is not known {self.where}"
+        )
 
 
 MEASURES = Registry("measure", Measure, ["bqbench.measures"])

@@ -28,6 +28,12 @@ class Univariate(NamedTuple):
     from_lower_tail: Callable[[Array], Array]
     from_upper_tail: Callable[[Array], Array]
 
+    def normal_scores(self, x: Array) -> Array:
+        below, above = self.lower_tail(x), self.upper_tail(x)
+        scores = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
+        # The support's own ends are at infinity, as are points beyond them, which have no weight.
+        return np.clip(scores, -_FARTHEST, _FARTHEST)
+
 
 # The same four, as SciPy's classic distributions and its newer random variables name them.
 _SPELLINGS = (("cdf", "sf", "ppf", "isf"), ("cdf", "ccdf", "icdf", "iccdf"))
@@ -48,6 +54,10 @@ class Distributions(Gaussian):
 
     def __repr__(self) -> str:
         return f"Distributions({self.dim} {'dependent' if self.is_correlated else 'independent'})"
+
+    @property
+    def where(self) -> str:
+        return "under a copula" if self.is_correlated else "under SciPy's distributions"
 
     @cached_property
     def support(self) -> Array:
@@ -100,18 +110,13 @@ class Distributions(Gaussian):
     def _to_scores(self, x: Array) -> Array:
         scores = np.empty(x.shape)
         for axis, marginal in enumerate(self._marginals):
-            below, above = marginal.lower_tail(x[..., axis]), marginal.upper_tail(x[..., axis])
-            scores[..., axis] = np.where(
-                below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above)
-            )
-        # The support's own ends are at infinity, as are points beyond them, which have no weight.
-        return np.clip(scores, -_FARTHEST, _FARTHEST)
+            scores[..., axis] = marginal.normal_scores(x[..., axis])
+        return scores
 
     def _normal_score(self, number: int, value: float) -> float:
-        x = np.full((1, self.dim), value)
-        if self.is_beyond(x)[0, number]:
+        [score] = self._marginals[number].normal_scores(np.array([value]))
+        if abs(score) == _FARTHEST and value not in self.support[number]:
             raise InputError(f"{self._input(number)} has a probability that underflows at {value}")
-        score = self._to_scores(x)[0, number]
         if abs(score) == _FARTHEST and self._is_dependent[number]:
             raise InputError(f"the other inputs have no distribution given {self._input(number)} at its end")
         return score

@@ -82,13 +82,11 @@ class Gaussian(Measure):
         groups = [tuple(np.flatnonzero(labels == label).tolist()) for label in range(count)]
         return [(group, group) for group in groups]  # the Cholesky factor mixes no two groups
 
-    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
+    def from_cube_given(self, cube: Array, number: int, value: Any) -> Array:
         value, standard = self._within_support(number, value), self.from_cube(cube)
         direction = self.correlate(np.eye(self.dim))[:, number]  # a unit vector, along which the input moves
         shifts = self._normal_score(number, value) - standard @ direction
-        x = self.place(standard + np.outer(shifts, direction))
-        x[:, number] = value
-        return x
+        return standard + np.outer(shifts, direction)
 
     def _normal_score(self, number: int, value: float) -> float:
         """Return the normal quantile of the probability that an input is below a value."""

@@ -112,12 +112,12 @@ class WithConstants(Mapped):
         ]
         return sorted([*groups, *(((number,), ()) for number in self._constants)])
 
-    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
+    def from_cube_given(self, cube: Array, number: int, value: Any) -> Array:
         if number not in self._constants:
             latent = self._latent.named([self.input_names[at] for at in self.varying])
-            return latent.sample_given(cube, self.varying.index(number), value)
+            return latent.from_cube_given(cube, self.varying.index(number), value)
         if not (isinstance(value, Real) and value == self._constants[number]):
             raise InputError(
                 f"{self._input(number)} is constant at {self._constants[number]}, got {brief(value)}"
             )
-        return self.sample(cube)
+        return self.from_cube(cube)

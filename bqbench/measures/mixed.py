@@ -93,21 +93,22 @@ class Mixed(Measure):
     def independent_groups(self) -> list[Group]:
         return self._continuous.independent_groups()
 
-    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
-        x = self.sample(cube)
+    def from_cube_given(self, cube: Array, number: int, value: Any) -> Array:
+        standard = self.from_cube(cube)
         if number in self.discrete_axes:
-            x[:, number] = self._level(number, value)
+            standard[:, number] = self._coordinate(number, value)
         else:
             moved = [axis for axis in range(self.dim) if axis not in self.discrete_axes]
-            x[:, moved] = self._continuous.named(self.names).sample_given(cube, number, value)[:, moved]
-        return x
+            conditional = self._continuous.named(self.names).from_cube_given(cube, number, value)
+            standard[:, moved] = conditional[:, moved]
+        return standard
 
-    def _level(self, number: int, given: Any) -> float:
-        """Return the value that f gets for a level, which is given by that value or by its label."""
+    def _coordinate(self, number: int, given: Any) -> float:
+        """Return the standard coordinate of a level, which is given by its value or by its label."""
         own = self.discrete_axes[number]
         value = own.labels.index(given) if isinstance(given, str) and given in own.labels else given
         if not (isinstance(value, Real) and own.holds(np.array(value, dtype=float))):
             raise InputError(
                 f"{self._input(number)} has no level {brief(given)}; it takes {listed(own.bulk)}"
             )
-        return float(value)
+        return float(own.coordinates[own.nearest(own.standardise(np.array(value, dtype=float)))])

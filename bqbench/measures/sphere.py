@@ -39,7 +39,7 @@ class Sphere(Measure):
     def support(self) -> Array:
         return np.tile([-1.0, 1.0], (3, 1))
 
-    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
+    def from_cube_given(self, cube: Array, number: int, value: Any) -> Array:
         height = self._within_support(number, value)
         x = self.from_cube(np.column_stack([np.full(len(cube), (height + 1) / 2), cube[:, 1]]))
         x[:, 2] = height

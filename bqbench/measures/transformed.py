@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from bqbench.core.arrays import Array, Mask, first_where
-from bqbench.core.errors import InputError, NodeError, UnavailableError
+from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
 from bqbench.core.values import node_name
 from bqbench.measures.base import MAX_DIM, Group, check_dimension
@@ -105,21 +105,19 @@ class Transformed(Mapped):
     def levels(self, number: int) -> list[Any] | None:
         return None if self._moves[:, number].any() else [float(self._images[0, number])]
 
-    def sample_given(self, cube: Array, number: int, value: Any) -> Array:
+    def from_cube_given(self, cube: Array, number: int, value: Any) -> Array:
         axes = np.flatnonzero(self._moves[:, number])
-        is_alone = any(own == (number,) for own, _ in self.independent_groups())
         steps = np.diff(self._images[self._probes[:, axes[0]].argsort(), number]) if len(axes) == 1 else None
-        if not (is_alone or (steps is not None and ((steps > 0).all() or (steps < 0).all()))):
-            raise UnavailableError(
-                f"the other inputs' distribution given {self._input(number)} is not known {self.where}"
-            )
+        is_monotonic = steps is not None and ((steps > 0).all() or (steps < 0).all())
+        if not (is_monotonic or self.is_independent(number)):
+            raise self._lacks_conditional(number)
         wanted = np.full((1, self.dim), self._within_support(number, value))
         [found], is_found = self._preimages(wanted, np.arange(self.dim) == number)
         if not is_found.all():
             raise InputError(f"the transform was not found to give {self._input(number)} the value {value}")
         points = self.sample(cube)
         points[:, axes] = found[axes]
-        return points
+        return self._latent.standardise(points)
 
     def _apply(self, u: Array) -> Array:
         """Call the transform, and check what it returns."""
@@ -189,9 +187,8 @@ class Transformed(Mapped):
             if np.abs(trials - points).max() < _DIFFERENCE**2.5:
                 break
             found = (self.to_inputs(trials) - x) * scale
-            is_better = (np.hypot.reduce(np.abs(found), axis=1) < np.hypot.reduce(np.abs(misses), axis=1))[
-                :, None
-            ]
+            after, before = np.hypot.reduce(np.abs([found, misses]), axis=2, keepdims=True)
+            is_better = after < before
             points, misses = np.where(is_better, trials, points), np.where(is_better, found, misses)
             lengths = np.where(is_better, np.minimum(2 * lengths, 1), lengths / 2)
         return points

@@ -1,6 +1,7 @@
 """The mean of f given one input's value, and under another distribution of the inputs."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +19,13 @@ _COST = 2  # predictions, as converting a point between two measures takes about
 def conditional_mean(emulator: Emulator, number: int, values: Array) -> Answer:
     """Return the mean of f given each of some values of one input (Chen, Naslidnyk, Gretton and Briol)."""
     measure, listed, cube = emulator.measure, values.ravel().tolist(), emulator.anchor_cube()
-    conditionals = [emulator.standardise(measure.sample_given(cube, number, each)) for each in listed]
+    conditionals = [_sample_given(emulator, cube, number, each) for each in listed]
     alone = [list(axes) for inputs, axes in measure.independent_groups() if inputs == (number,)]
 
     def conditional(cube: Array, at: int) -> Array:
         if not alone:
-            return emulator.standardise(measure.sample_given(cube, number, listed[at]))
-        points = emulator.sample(cube).copy()  # which is far quicker than the distributions' quantiles
+            return _sample_given(emulator, cube, number, listed[at])
+        points = emulator.sample(cube).copy()  # the input's own coordinates are known already
         points[:, alone[0]] = conditionals[at][0, alone[0]]
         return points
 
@@ -40,11 +41,28 @@ def conditional_mean(emulator: Emulator, number: int, values: Array) -> Answer:
     return scaled(_remarked(emulator, answer, remark), emulator.unit, values.shape)
 
 
+def _sample_given(emulator: Emulator, cube: Array, number: int, value: Any) -> Array:
+    """Return draws as `Emulator.sample` does, given the value of one input."""
+    measure = emulator.measure
+    standard = measure.from_cube_given(cube, number, value)
+    if measure is emulator.model.measure:
+        return standard
+    return emulator.standardise(measure.latent.place(standard))
+
+
 def mean_under(emulator: Emulator, other: Measure) -> Answer:
     """Return the mean of f under another measure. Outside the model's support, f may be anything."""
     own = emulator.model.measure
     inputs_at, dim = _replacing(emulator, other)
     lower, upper = own.support.T
+    x = inputs_at(sobol(dim, emulator.rows(_COST), 0))
+    excess = np.abs(x - x.clip(lower, upper)) / own.widths
+    for number, value in own.constants.items():
+        if excess[:, number].any():  # a constant has no width, from which to make even a wide interval
+            raise InputError(
+                f"the input {brief(own.input_names[number])} was constant at {value} in every evaluation, "
+                "so nothing is known of f at other values"
+            )
 
     def points(cube: Array) -> Array:
         return emulator.standardise(own.model_points(inputs_at(cube).clip(lower, upper)))
@@ -54,16 +72,15 @@ def mean_under(emulator: Emulator, other: Measure) -> Answer:
 
     anchors = points(emulator.anchor_cube(dim))
     answer = _at_least_as_wide(emulator.apply(mean, dim, _COST, anchors), emulator)
-    x = inputs_at(sobol(dim, emulator.rows(_COST), 0))
-    excess = np.abs(x - x.clip(lower, upper)) / own.widths
-    # There, f is taken to differ by its whole range, and by as much again for each width of the support.
+    # Outside the support, f is taken to differ by its whole range, and by as much again for each width.
     variation = np.ptp(emulator.values / emulator.unit) or 1.0
     unseen = variation * np.mean(excess.any(axis=1) + excess.max(axis=1))
     remark = emulator.remark_on_reach(anchors)
     if unseen > half_width(answer):
         name = brief(own.input_names[np.count_nonzero(excess, axis=0).argmax()])
+        percent = np.format_float_positional(100 * excess.any(axis=1).mean(), 2, fractional=False, trim="-")
         remark = (
-            f"{100 * excess.any(axis=1).mean():.2g}% of this measure lies beyond the nodes, outside the "
+            f"{percent}% of this measure lies beyond the nodes, outside the "
             f"range that the input {name} had, and nothing is known of f there"
         )
     return scaled(_remarked(emulator, widened(answer, unseen, unseen), remark), emulator.unit, ())
