@@ -6,6 +6,7 @@ import warnings
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from io import FileIO
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -23,10 +24,10 @@ from bqbench.evaluation.journal_format import (
     axes_for,
     axes_in,
     columns_for,
+    is_same_axis,
     layout_in,
     names_a_domain,
     read_contents,
-    split_axes,
 )
 from bqbench.measures.base import Measure
 
@@ -203,6 +204,15 @@ class UserJournal(Journal):
     def warn(self, notice: str) -> None:
         warnings.warn(f"the journal {self.path}: {notice}", JournalWarning, stacklevel=2)
 
+    def _check_axes(self, axes: list[str]) -> None:
+        """Refuse a header for other inputs, and quote those that differ."""
+        theirs, ours = axes, self._axes
+        if len(theirs) == len(ours):
+            differs = [not is_same_axis(*pair) for pair in zip(theirs, ours, strict=True)]
+            theirs, ours = list(compress(theirs, differs)), list(compress(ours, differs))
+        if ours:
+            raise InputError(f"it is for {', '.join(theirs)}, not {', '.join(ours)}; use another file")
+
     def _check_header(self, found: list[str]) -> None:
         wrong_order = InputError(f"expected the node's columns and then f's, but found {brief(found)}")
         if not names_a_domain(found):
@@ -211,13 +221,7 @@ class UserJournal(Journal):
                 raise wrong_order
             return
         axes, theirs = axes_in(found), layout_in(found)
-        (their_names, their_axes), (our_names, our_axes) = split_axes(axes), split_axes(self._axes)
-        # Labels may differ by their case alone.
-        is_same = _folded(their_axes) == _folded(our_axes) and (
-            their_axes == our_axes or not self._measure.labels
-        )
-        if not is_same or (their_names and our_names and their_names != our_names):
-            raise InputError(f"it is for {', '.join(axes)}, not {', '.join(self._axes)}; use another file")
+        self._check_axes(axes)
         start = len(axes) + bool(theirs.levels)
         if found[: len(axes)] != axes or len(found) <= start:
             raise wrong_order

@@ -18,6 +18,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.store import Key, Layout, Row
 from bqbench.core.text import brief, decode, printable
 from bqbench.measures.base import Measure
+from bqbench.measures.discrete import WITH_LABELS
 from bqbench.measures.names import PLAIN_NAME, written
 from bqbench.tables.cells import COMMENT_LINE, decimal_mark, looks_numeric, parse_number
 
@@ -25,7 +26,7 @@ FAILED = "failed"
 _AXIS = re.compile(
     rf"""(?:x\d*|(?P<name>{PLAIN_NAME}|'(?:[^'\\]|\\.)*'|"[^"]*"):) (?P<description>(?:from \S+ to """
     r"|normal with mean |with quartiles |on the unit sphere"
-    r"|discrete with mean |with labels |constant at ).*)",
+    rf"|discrete with mean |{WITH_LABELS}|constant at ).*)",
     re.IGNORECASE,
 )
 _LEVEL = re.compile(r"level from 0 to (\d{1,3})", re.IGNORECASE)
@@ -52,11 +53,10 @@ class Style:
 
     def line(self, cells: list[str]) -> str:
         text = io.StringIO()
-        # A reader takes the first separator outside quotes for the delimiter, which one in a name is not.
+        # A reader would take a name's semicolon for the delimiter, unless it stands in quotes.
         quoting: Any = csv.QUOTE_ALL if ";" in cells[0] else csv.QUOTE_MINIMAL
-        csv.writer(text, delimiter=self.delimiter, lineterminator=self.ending, quoting=quoting).writerow(
-            cells
-        )
+        writer = csv.writer(text, delimiter=self.delimiter, lineterminator=self.ending, quoting=quoting)
+        writer.writerow(cells)
         return text.getvalue()
 
     def entry(self, key: Key, row: Row | None, layout: Layout) -> str:
@@ -86,10 +86,16 @@ def axes_for(measure: Measure) -> list[str]:
     ]
 
 
-def split_axes(axes: list[str]) -> tuple[list[str], list[str]]:
-    """Return the names in those cells as they are written there, or none, and the descriptions."""
-    found = list(filter(None, map(_AXIS.match, axes)))
-    return [each["name"] for each in found if each["name"]], [each["description"] for each in found]
+def is_same_axis(one: str, other: str) -> bool:
+    """Return whether two cells of a header describe the same input. Names count only if both have one."""
+    first, second = _AXIS.match(one), _AXIS.match(other)
+    if not (first and second):
+        return one.casefold() == other.casefold()
+    if first["name"] and second["name"] and first["name"] != second["name"]:
+        return False
+    descriptions = [first["description"], second["description"]]
+    has_labels = descriptions[0].startswith(WITH_LABELS)  # which may differ by their case alone
+    return len(set(descriptions if has_labels else map(str.casefold, descriptions))) == 1
 
 
 def columns_for(layout: Layout, description: str = "") -> list[str]:

@@ -66,13 +66,13 @@ def _read_entries(given: Any) -> list[Entry] | dict[str, Entry]:
 
 def _read_entry(given: Any) -> Entry:
     """Read one input or one block into the form that a study's manifest keeps."""
-    if _is_number(given):
+    if _is_number(given) or (isinstance(given, str) and _NUMBER.match(given)):  # such as "4 m"
         return _number(given, "a constant", may_be_infinite=False)
     if isinstance(given, list | tuple):
         if len(given) < 2 or not all(isinstance(each, str) and not _is_number(each) for each in given):
             raise InputError(
-                f"expected a distribution such as {_EXAMPLE}, or a list of labels, got {brief(given)}; "
-                "levels that are numbers go in {discrete: [1, 2, 5]}"
+                f"expected a distribution such as {_EXAMPLE}, or a list of two or more labels, "
+                f"got {brief(given)}; levels that are numbers go in {{discrete: [1, 2, 5]}}"
             )
         return _read_levels(given)
     readers = {_LEVELS: _read_levels, _NORMAL: _read_normal, _COPULA: _read_copula}

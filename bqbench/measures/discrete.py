@@ -14,13 +14,14 @@ from bqbench.core.text import brief
 RAREST = 1e-14  # probability of a level that is kept, since a point of the unit cube can still reach it
 MOST_LEVELS = 2**21  # are listed in a fraction of a second
 WIDTH = 4.0  # of the bulk in standard coordinates, like that of a normal variable
+WITH_LABELS = "with labels "  # starts a categorical input's description
 _LIGHT_REACH = 32  # widths of the bulk, which is three times what an exponential tail needs to reach RAREST
 _BULK_SHARE = 0.95
 _LEFT_OUT = 1e-4  # of the mass, at each end of the levels that an answer lists
 _ROUNDING = 1e-6  # in the sum of probabilities that a user gives, such as three of 0.333333
 # These are not taken for labels, although {"mean": 0, "std": 1} has probabilities that sum to 1.
 _PARAMETERS = {"mean", "std", "sd", "variance", "mu", "sigma", "loc", "scale"}
-_BINS = 128  # of each of two kinds, for which two points each stand in for many levels
+_BINS = 128  # many levels are cut into this many bins of equal count, and again into as many of equal mass
 
 
 class Discrete:
@@ -147,10 +148,10 @@ class Discrete:
 
     def describe(self) -> str:
         """Return the words for a journal's header. The labels stand in the order of their numbers."""
+        if self.labels:
+            return WITH_LABELS + " ".join(f"{at}={label!r}" for at, label in enumerate(self.labels))
         mean = self.probabilities @ self.values
         deviation = np.sqrt(self.probabilities @ (self.values - mean) ** 2)
-        if self.labels:
-            return "with labels " + " ".join(f"{at}={label!r}" for at, label in enumerate(self.labels))
         # In deviations, the mean of a symmetric distribution rounds alike on every machine.
         mean = round(mean / deviation, 9) * deviation + 0.0 if deviation else mean
         return f"discrete with mean {mean:.6g} and deviation {deviation:.6g}"

@@ -1,7 +1,8 @@
 """Reading what a user gives as a measure: one distribution, or a list or a dict of inputs and blocks."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
@@ -40,8 +41,10 @@ class Block:
     inputs: list[Input]
     correlation: Array
 
-    def title(self, number: int) -> str:
-        return brief(self.inputs[number].name or f"x{number + 1}")
+    @property
+    def names(self) -> list[str]:
+        """The inputs' names. One that has none is called by its number, as in x1."""
+        return [each.name or f"x{number}" for number, each in enumerate(self.inputs, start=1)]
 
 
 class Copula:
@@ -61,8 +64,7 @@ class Copula:
         self._block = replace(block, correlation=_read_correlation(correlation, block))
 
     def __repr__(self) -> str:
-        names = ", ".join(map(self._block.title, range(len(self._block.inputs))))
-        return f"Copula([{names}], {self._block.correlation.tolist()})"
+        return f"Copula({self._block.names}, {self._block.correlation.tolist()})"
 
 
 def as_measure(given: Any) -> Measure:
@@ -80,7 +82,8 @@ def as_measure(given: Any) -> Measure:
         )
     [(key, first), *others] = _items(given)
     if not others and (isinstance(first, Measure) or _is_multivariate_normal(first)):
-        whole = as_measure(first)
+        with _blaming(key, 1):
+            whole = first if isinstance(first, Measure) else _read_normal(first)
         names = _names(key, whole.names or [None] * whole.dim)
         return whole.named(_distinct(names)) if names[0] else whole
     return _measure_of(_joined(given))
@@ -92,9 +95,11 @@ def _measure_of(block: Block) -> Measure:
     constants = {at: each.marginal for at, each in enumerate(inputs) if isinstance(each.marginal, float)}
     varying = [at for at in range(len(inputs)) if at not in constants]
     if not varying:
-        raise InputError(
-            "measure must be given a distribution, but all its inputs are constant; for limits, give bounds"
-        )
+        advice = "for limits, give bounds"
+        if inputs[0].name:
+            call = f"given({brief(inputs[0].name)}, {constants[0]:.12g})"
+            advice = f"give one a distribution, or ask a result for its mean at one value with {call}"
+        raise InputError(f"the measure needs an input that varies, but all its inputs are constant; {advice}")
     marginals = [each.marginal for each in inputs if not isinstance(each.marginal, float)]
     continuous = [each for each in marginals if isinstance(each, Univariate)]
     correlation = block.correlation[np.ix_(varying, varying)]
@@ -111,7 +116,7 @@ def _measure_of(block: Block) -> Measure:
     measure = WithConstants(measure, constants) if constants else measure
     if not any(each.name for each in inputs):
         return measure
-    return measure.named(_distinct([each.name or f"x{at + 1}" for at, each in enumerate(inputs)]))
+    return measure.named(_distinct(block.names))
 
 
 def _items(given: Any) -> list[tuple[Any, Any]]:
@@ -125,11 +130,8 @@ def _joined(given: Any) -> Block:
     """Read the entries of a list or a dict, which are independent of one another."""
     inputs, correlations = list[Input](), []
     for key, entry in _items(given):
-        try:
+        with _blaming(key, len(inputs) + 1):
             block = _read_entry(entry)
-        except InputError as error:
-            place = f"dimension {len(inputs) + 1}" if key is None else f"the input {brief(key)}"
-            raise InputError(f"the distribution of {place} {error}") from None
         names = _names(key, [each.name for each in block.inputs])
         inputs += [each._replace(name=name) for each, name in zip(block.inputs, names, strict=True)]
         correlations.append(block.correlation)
@@ -137,11 +139,28 @@ def _joined(given: Any) -> Block:
     return Block(inputs, scipy.linalg.block_diag(*correlations))
 
 
+@contextmanager
+def _blaming(key: Any, dimension: int) -> Iterator[None]:
+    """Start an error's message with the entry that it is about: its key, or in a list its dimension."""
+    try:
+        yield
+    except InputError as error:
+        place = f"dimension {dimension}" if key is None else f"the input {brief(key)}"
+        raise InputError(f"the distribution of {place} {error}") from None
+
+
+def _read_normal(given: Any) -> Gaussian:
+    try:
+        return Gaussian(given.mean, given.cov)
+    except InputError as error:
+        raise InputError(f"cannot be used, as {error}") from None
+
+
 def _read_entry(entry: Any) -> Block:
     """Read one input or one block. An error's message is to follow its name."""
     if isinstance(entry, Copula):
         return entry._block
-    entry = as_measure(entry) if _is_multivariate_normal(entry) else entry
+    entry = _read_normal(entry) if _is_multivariate_normal(entry) else entry
     if type(entry) is Gaussian:
         columns = zip(entry.mean, entry.widths, entry.names or [None] * entry.dim, strict=True)
         inputs = [_read_input(scipy.stats.norm(mean, std))._replace(name=name) for mean, std, name in columns]
@@ -211,7 +230,7 @@ def _read_correlation(given: Any, block: Block) -> Array:
         given = given.loc[names, names]
     matrix = as_numbers(given, "the correlation")
     if matrix.shape != (dim, dim):
-        inputs = listed([name or f"x{at + 1}" for at, name in enumerate(names)])
+        inputs = listed(block.names)
         raise InputError(f"the correlation of {inputs} must have shape ({dim}, {dim}), got {matrix.shape}")
     is_own = np.eye(dim, dtype=bool)
     is_fixed = np.array([not isinstance(each.marginal, Univariate) for each in block.inputs])
@@ -226,14 +245,14 @@ def _read_correlation(given: Any, block: Block) -> Array:
     ):
         found = first_where(is_wrong)
         if found:
-            first, second = map(block.title, found)
+            first, second = (brief(block.names[at]) for at in found)
             raise InputError(f"the correlation of {first} with {second} {reason}, got {matrix[found]}")
     matrix = np.where(is_own, 1.0, (matrix + matrix.T) / 2)
     size = scipy.linalg.lapack.dpotrf(matrix, lower=True)[1]  # of the first minor that is not positive
     if size:
-        earlier = ", ".join(block.title(at) for at in range(size - 1))
+        *earlier, last = block.names[:size]
         raise InputError(
-            f"the correlation matrix is not positive definite: those of {block.title(size - 1)} with "
-            f"{earlier} cannot all hold"
+            f"the correlation matrix is not positive definite: those of {brief(last)} with "
+            f"{listed(earlier)} cannot all hold"
         )
     return matrix

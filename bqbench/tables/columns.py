@@ -62,13 +62,12 @@ class TextColumn:
     @cached_property
     def is_missing(self) -> Mask:
         is_missing = matches(self.cells, MISSING)
-        return (
-            is_missing & np.isnan(self.label_numbers) if self.labels else is_missing
-        )  # "none" may be a label
+        # A word such as "none" may be a label.
+        return is_missing & np.isnan(self.label_numbers) if self.labels else is_missing
 
     @cached_property
     def label_numbers(self) -> Array:
-        """Return the number of each cell's label, or NaN. Case and spacing matter only between two labels."""
+        """The number of each cell's label, or NaN. Case and spacing count only if they tell labels apart."""
         is_clear = len(set(map(_plain_label, self.labels))) == len(self.labels)
         spelling: Callable[[str], str] = _plain_label if is_clear else str
         numbers = {spelling(label): float(number) for number, label in enumerate(self.labels)}
@@ -197,7 +196,7 @@ def _columns_of_inputs(
 
 
 def _columns_called(name: str, columns: list[TextColumn]) -> list[TextColumn]:
-    """Return the columns with exactly this name or heading, or else with it but for case and punctuation."""
+    """Return the columns with this name or heading. If none has it, ignore case and punctuation."""
     exact = [each for each in columns if name in (each.name, each.heading)]
     loose = [each for each in columns if squash(name) in {squash(each.name), squash(each.heading)} - {""}]
     return exact or loose

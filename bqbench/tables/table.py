@@ -102,9 +102,9 @@ class _Converter:
         ]
         units = tuple(numbers[column].unit for column in roles.nodes)
         data = Measurements(tuple(columns), tuple(names), units, time_axis)
-        return (
-            _with_constants(data, roles.constants, options.measure.input_names) if options.measure else data
-        )
+        if options.measure:
+            return _with_constants(data, roles.constants, options.measure.input_names)
+        return data
 
     def _line_list(self, rows: Mask) -> str:
         return listed(self._lines[rows], self._sheet.row_word, f"{self._sheet.row_word}s")

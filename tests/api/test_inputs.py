@@ -233,6 +233,27 @@ def test_a_journal_without_names_serves_but_one_with_others_does_not():
         bq.integrate(f, measure={"b": U, "a": U}, n=8, journal="new.csv")
 
 
+def test_a_journal_for_other_inputs_is_refused_with_only_those_that_differ():
+    measure = {"u": U, "soil": ["clay", "sand"], "g": 9.81}
+    bq.integrate(product, measure=measure, n=4, journal="calls.csv")
+    with pytest.raises(bq.InputError, match=r"it is for g: constant at 9\.81, not g: constant at 1\.6; use"):
+        bq.integrate(product, measure=measure | {"g": 1.6}, n=4, journal="calls.csv")
+    with pytest.raises(bq.InputError, match="it is for soil: with labels 0='clay' 1='sand', not soil: "):
+        bq.integrate(product, measure=measure | {"soil": ["Clay", "sand"]}, n=4, journal="calls.csv")
+
+
+def test_constants_in_a_new_measure_are_used_or_refused_with_the_reason():
+    r = bq.integrate(product, measure={"load": N, "width": U, "span": 4}, n=20)
+    assert r.under({"load": 1, "width": U, "span": 4}).mean == pytest.approx(
+        r.given("load", 1).mean, rel=1e-3
+    )
+    with pytest.raises(bq.InputError, match=r"all its inputs are constant; .* with given\('load', 3\)"):
+        r.under({"load": 3})
+    with pytest.raises(bq.InputError, match=r"'span' was constant at 4\.0 in every evaluation"):
+        r.under({"load": N, "span": 5})
+    assert r.under({"width": stats.uniform(2, 1)}).message.startswith("100% of this measure")
+
+
 def test_messages_name_the_inputs():
     def f(x):
         return np.where((x[:, 0] > 0.5) & (x[:, 2] == 1), np.nan, x[:, 0])
@@ -241,6 +262,9 @@ def test_messages_name_the_inputs():
     with pytest.raises(bq.InputError, match=f"f is nan at the node {node}"):
         bq.integrate(f, measure=measure, n=20)
     assert re.search(node, bq.integrate(f, measure=measure, n=20, on_failure="skip").message)
+
+
+SINGULAR = stats.multivariate_normal([0, 0], np.ones((2, 2)), allow_singular=True)
 
 
 def copula(correlation, last=U):
@@ -261,6 +285,8 @@ def copula(correlation, last=U):
         (lambda: {("a", "b"): U}, "2 names for a distribution of 1"),
         (lambda: {"a": U, ("a", "b"): bq.Gaussian([0, 0])}, "two inputs have the name 'a'"),
         (lambda: [0, 1], "all its inputs are constant"),
+        (lambda: {"w": SINGULAR}, "'w' cannot be used, as the covariance matrix is not positive definite"),
+        (lambda: {"u": U, "w": SINGULAR}, "'w' cannot be used, as the covariance matrix"),
         (copula(np.eye(2)), r"of 'a', 'b', 'c' must have shape \(3, 3\)"),
         (copula(np.diag([1, 2, 1])), "of 'b' with 'b' must be 1"),
         (copula(np.eye(3) + np.eye(3, k=1) / 2), "of 'a' with 'b' must be the same both ways"),
@@ -281,6 +307,8 @@ def test_a_bad_input_is_refused_by_name(make, message):
 def test_what_cannot_be_done_is_refused_with_its_reason():
     with pytest.raises(bq.InputError, match=r"kernel: .* no sums over a discrete input"):
         bq.integrate(product, measure=[U, SOIL], n=8, kernel="se")
+    with pytest.raises(bq.InputError, match="no embedding under a copula"):
+        bq.integrate(product, measure=copula(0.5 * np.eye(3) + 0.5)(), n=8, kernel="brownian")
     with pytest.raises(bq.InputError, match="with a discrete input"):
         bq.evidence(product, [U, SOIL], n=20)
     with pytest.raises(bq.InputError, match=r"transform maps to x = \(2.0, 0.0\)"):

@@ -69,6 +69,13 @@ def test_the_page_has_the_true_numbers_and_needs_nothing_else(page):
     assert "<script" not in page and "<img" not in page and not re.search(r'(href|src)="[^#]', page)
 
 
+def test_the_page_says_which_effects_and_bars_belong_to_dependent_inputs():
+    measure = {("a", "b"): bq.Gaussian([0, 0], [[1, 0.5], [0.5, 1]]), "c": stats.norm()}
+    page = written(bq.integrate(lambda x: x[:, 0] + x[:, 2], measure=measure, n=16))
+    assert re.findall("includes the effect of (.), on which it depends", page) == ["b", "a"]
+    assert "share a pair of bars" in page and "or under 0.1% of the values" in page
+
+
 @needs_a_browser
 def test_in_a_browser_names_stay_text_and_the_page_fits_a_phone(page):
     assert "script-src" not in page

@@ -84,7 +84,7 @@ def test_a_program_takes_a_measure(compute):
 def test_another_constant_is_another_function(compute):
     families = [family_of(study(f"{{a: norm, b: {b}}}")) for b in (2, 3)]
     assert len({ledger_keys(each).values for each in families}) == 2
-    [run] = compute(study("{a: norm, b: 7}", 'name: command, command: "echo {b}", truth: 7')).itertuples()
+    [run] = compute(study("{a: norm, b: 7}", 'name: command, command: "echo {a} {b}", truth: 7')).itertuples()
     assert run.mean == pytest.approx(7)
 
 
@@ -116,6 +116,8 @@ def test_another_order_is_another_problem_with_the_same_kept_values():
         ("{w: {norm: [0, inf]}}", "measure.w: scale must be a finite number"),
         ("{w: {norm: }}", "measure.w: loc must be a finite number"),
         ("{grade: {randint: [1, 4, 0, 1]}}", "measure.grade: randint takes low, high and loc, got 4"),
+        ("{w: 4 m}", "measure.w: a constant must be a finite number, got '4 m'"),
+        ("{w: [pine]}", "measure.w: .* a list of two or more labels"),
         ("{w: [3, 0.1]}", "measure.w: expected a distribution"),
         ("{w: [norm, 3, 0.1]}", "measure.w: expected a distribution"),
         ("{w: {mean: 0, std: 1}}", "measure.w: expected one distribution"),

@@ -22,6 +22,7 @@ class Input:
 
     name: str
     group: str  # the names of the inputs that depend on one another, as the Sobol' indices list them
+    partners: list[str]  # the others in that group
     description: str
     nodes: Array  # its values in the evaluations
     levels: list[Any] | None  # if it is discrete or constant
@@ -62,17 +63,15 @@ def inputs_of(measure: Measure, names: tuple[str, ...], nodes: Array) -> list[In
     for number, (name, drawn) in enumerate(zip(names, sample.T, strict=True)):
         levels = measure.levels(number)
         if measure.limits is None:
-            ends, description = (
-                np.quantile(drawn, [TAIL, 1 - TAIL], method="inverted_cdf"),
-                _describe(drawn, levels, labels.get(number)),
-            )
+            ends = np.quantile(drawn, [TAIL, 1 - TAIL], method="inverted_cdf")
+            description = _describe(drawn, levels, labels.get(number))
         else:
             ends = measure.limits[number]
             description = "uniform from {} to {}".format(*_distinct_digits(ends))
         others = [names[other] for other in partners[number] if other != number]
         description += f"; depends on {', '.join(others)}" if others else ""
         group = ", ".join(names[other] for other in partners[number])
-        inputs.append(Input(name, group, description, nodes[:, number], levels, ends))
+        inputs.append(Input(name, group, others, description, nodes[:, number], levels, ends))
     return inputs
 
 

@@ -109,7 +109,7 @@ class OutputReport:
         thresholds = np.linspace(ends[0], ends[1], THRESHOLDS)
         below = self.result.probability(below=thresholds)
         draw = partial(drawing.distribution_figure, thresholds, _band(below), self._mean, self.name)
-        # Every curve ends in tails, which get a sentence of their own, so that a warning is news.
+        # Every curve has tails beyond the nodes, so only its inner part can earn a warning.
         n = len(self.result.values)
         is_inner = n * np.minimum(below.mean, 1 - below.mean) >= 1
         if is_inner.all() or not is_inner.any():
@@ -127,19 +127,22 @@ class OutputReport:
         """The Sobol' indices, largest first. The estimates are the first-order ones, then the total ones."""
         table = self._sobol_indices
         if len(table) < 2:
-            raise InputError(
-                "there is only one input, or one group of dependent inputs, and it causes it all"
-            )
+            raise InputError("there is only one input, or one group of dependent inputs, so none to compare")
         names = list(table.index)
         first, total = (
             Band(*table[[kind, f"{kind}_lower", f"{kind}_upper"]].to_numpy().T) for kind in ("first", "total")
         )
         estimates = [Estimate(*each) for band in (first, total) for each in zip(names, *band, strict=True)]
         bars = (Band(*np.array(band)[:, :MOST_BARS]) for band in (first, total))
+        findings = []
+        if any(each.partners for each in self.inputs):
+            findings.append("Inputs that depend on one another share a pair of bars.")
+        if len(names) > MOST_BARS:
+            findings.append(f"The figure shows the {MOST_BARS} largest of {len(names)}.")
         return Part(
             partial(drawing.indices_figure, names[:MOST_BARS], *bars),
             estimates,
-            f"The figure shows the {MOST_BARS} largest of {len(names)}." if len(names) > MOST_BARS else "",
+            " ".join(findings),
             self._remark(table.attrs["message"]),
         )
 
@@ -181,13 +184,11 @@ class OutputReport:
         unit = np.abs(values).max() or 1.0  # so that no square overflows
         error, scatter = np.sqrt(np.mean(((mean - values) / unit) ** 2)), np.std(values / unit)
         finding = f"The root mean square error is {format_short(error * unit)}"
-        finding += (
-            f", or {format_short(100 * error / scatter)}% of the values' standard deviation."
-            if scatter
-            else "."
-        )
+        if scatter:
+            share = f"{error / scatter:.1%}" if error >= 0.001 * scatter else "under 0.1%"
+            finding += f", or {share} of the values' standard deviation"
         band = Band(mean, mean - _NORMAL_END * std, mean + _NORMAL_END * std)
-        return Part(partial(drawing.left_out_figure, values, band, self.name), finding=finding)
+        return Part(partial(drawing.left_out_figure, values, band, self.name), finding=f"{finding}.")
 
     @property
     def parts(self) -> dict[str, Part]:
@@ -223,9 +224,12 @@ class OutputReport:
     def _effect(self, each: Input, answer: Answer, limits: Any) -> Part:
         values, names = each.drawn_values, (each.name, self.name)
         is_discrete, count = each.levels is not None, len(each.levels or ())
+        findings = [f"The figure shows {len(values)} of its values."] if count > len(values) else []
+        if each.partners:
+            findings.append(f"This includes the effect of {', '.join(each.partners)}, on which it depends.")
         return Part(
             partial(drawing.effect_figure, values, _band(answer), is_discrete, self._mean, limits, names),
-            finding=f"The figure shows {len(values)} of its values." if count > len(values) else "",
+            finding=" ".join(findings),
             remark=self._remark(answer.message),
         )
 
