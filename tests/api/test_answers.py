@@ -252,3 +252,37 @@ def test_a_bad_question_is_refused(ask, words):
 def test_a_result_that_cannot_answer_says_why(f, options, words):
     with pytest.raises(bq.InputError, match=words):
         bq.integrate(f, n=20, **options).sobol_indices()
+
+
+def covers(answer, truth):
+    lower, upper = answer.interval()
+    return bool(np.all((lower <= truth) & (truth <= upper)))
+
+
+def test_a_threshold_at_a_value_that_f_takes_exactly():
+    payoff = bq.integrate(lambda x: np.maximum(x.mean(axis=1) - 0.5, 0), measure=[U, U], n=100)
+    above = payoff.probability(above=0)
+    assert above.mean == pytest.approx(0.5, abs=0.04)
+    assert covers(above, 0.5)
+    assert payoff.probability(below=0).mean == 0
+    assert payoff.output_quantile(0.1).mean == 0
+
+
+def test_an_output_of_whole_numbers():
+    dice = bq.integrate(lambda x: x.sum(axis=1), measure=[stats.randint(1, 7)] * 3, n=60)
+    assert dice.probability(above=10).mean == pytest.approx(0.5, abs=0.01)
+    assert dice.probability(below=10).mean == pytest.approx(0.375, abs=0.01)
+
+
+@pytest.mark.parametrize("chance", [1e-4, 1e-6])
+def test_a_level_that_is_too_rare_for_the_sample_widens_the_interval(chance):
+    measure = {"die": stats.randint(1, 7), "accident": {0: 1 - chance, 1: chance}}
+    result = bq.integrate(lambda x: x[:, 0] + x[:, 1] / chance, measure=measure, n=12)
+    assert covers(result.given("die", 3), 4)
+    assert covers(result.output_std(), np.sqrt(35 / 12 + (1 - chance) / chance))
+
+
+def test_a_singular_face_widens_the_spread_as_it_does_the_mean():
+    spread = bq.integrate(lambda x: x[:, 0] ** -0.25 + x[:, 1], measure=[U, U], n=60).output_std()
+    assert covers(spread, np.sqrt(2 / 9 + 1 / 12))
+    assert "rare" in spread.message

@@ -21,6 +21,14 @@ STRATA = 2**12  # of the output's distribution, at most, at each of which the dr
 POINTS_AT_ONCE = 2**12  # bound the memory
 UNSEEN_COUNT = 3.0  # of points in a sample that an event may be expected to have, although it has none
 
+# What the draws do not show
+FEWEST_IN_AN_ATOM = 3  # nodes with the very same value, as two may agree by symmetry
+ATOM_REACHES = (1.5, 0.0, 3.0)  # deviations within which a prediction is an atom: likely, at least, at most
+RARE_COUNT = 100.0  # points of a sample are too few to give a discrete level its right weight
+EXPLAINED_DOUBT = (
+    2.0  # times the draws' doubt about the mean, beyond which the result's own has another cause
+)
+
 # Messages
 WIDE = 0.25  # of the output's deviation, beyond which an interval's half-width is worth a message
 WIDE_INDEX = 0.1  # is the same for an index, as inputs can hardly be ranked beyond it

@@ -1,5 +1,7 @@
 """The distribution of the output: its standard deviation, its quantiles and its probabilities."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +12,7 @@ from bqbench.core.arrays import Array, Indices
 from bqbench.methods.adaptive.cube.model import are_equal
 from bqbench.results.answers import constants
 from bqbench.results.answers.answer import Answer, from_samples, half_width, scaled, widened, within
+from bqbench.results.answers.atoms import snapped
 from bqbench.results.answers.emulator import Emulator, sobol
 
 
@@ -37,7 +40,8 @@ class OutputDistribution:
             centred = self._drawn - (self._drawn @ self._weights)[:, None]
             drawn = np.sqrt(centred**2 @ self._weights)
             answer = from_samples(self._sample.std(), self._replicates.std(axis=1), drawn[1:] - drawn[0])
-        answer = within(widened(answer, above=np.inf if self.is_constant else 0), 0, np.inf)
+        unseen = np.sqrt(self._sample.var() + self.unseen_variance()) - self._sample.std()
+        answer = within(widened(answer, above=np.inf if self.is_constant else unseen), 0, np.inf)
         return self._finished(answer, self._emulator.unit, (), self.remark_on_tails())
 
     def quantile(self, levels: Array) -> Answer:
@@ -48,7 +52,10 @@ class OutputDistribution:
             answer = from_samples(estimate, np.quantile(self._replicates, q, axis=1).T, drawn[1:] - drawn[0])
         lowest, highest = (self._quantile_or_infinity(q + sign * self._resolution) for sign in (-1, 1))
         answer = widened(answer, estimate - lowest, highest - estimate)
-        return self._finished(answer, self._emulator.unit, levels.shape, self._remark_on_a_tail(q))
+        answer, remark = self._with_atoms(
+            answer, lambda values: np.quantile(values, q, weights=self._weights, method="inverted_cdf")
+        )
+        return self._finished(answer, self._emulator.unit, levels.shape, self._remark_on_a_tail(q), remark)
 
     def probability(self, thresholds: Array, is_below: bool) -> Answer:
         t = thresholds.ravel() / self._emulator.unit
@@ -57,11 +64,14 @@ class OutputDistribution:
         drawn = np.array([np.interp(t, values, shares) for values, shares in self._drawn_distributions])
         if not is_below:
             replicates, drawn = 1 - replicates, 1 - drawn
-        p = replicates.mean(axis=0)
-        answer = from_samples(p, replicates, drawn[1:] - drawn[0])
+        answer = from_samples(replicates.mean(axis=0), replicates, drawn[1:] - drawn[0])
+        is_beyond = np.less if is_below else np.greater
+        answer, remark = self._with_atoms(
+            answer, lambda values: is_beyond(values, t[:, None]) @ self._weights
+        )
         answer = within(widened(answer, self._resolution, self._resolution), 0, 1)
-        is_wide = half_width(answer) > np.minimum(p, 1 - p)
-        answer = self._emulator.remarked(answer, is_wide, self._remark_on_a_tail(p))
+        is_wide = half_width(answer) > np.minimum(answer.mean, 1 - answer.mean)
+        answer = self._emulator.remarked(answer, is_wide, self._remark_on_a_tail(answer.mean), remark)
         return scaled(answer, 1, thresholds.shape)
 
     @cached_property
@@ -81,10 +91,51 @@ class OutputDistribution:
             else 0
         )
 
+    def unseen_variance(self, cost: int = 1) -> float:
+        """Return the variance that f may have where neither the draws nor a sample of this cost show it.
+
+        The result's mean may allow for more than the draws do, as at a singular face. That much then lies
+        in a sliver with the mass of one node, beyond the most extreme value.
+        """
+        emulator = self._emulator
+        with np.errstate(over="ignore", invalid="ignore"):
+            shown = np.quantile(np.abs((self._drawn[1:] - self._drawn[0]) @ self._weights), 0.95)
+            excess = np.fmax(emulator.doubt / emulator.unit - constants.EXPLAINED_DOUBT * shown, 0)
+            extreme = np.abs(emulator.values / emulator.unit - self._sample.mean()).max()
+            in_a_sliver = 2 * excess * extreme + len(emulator.values) * excess**2
+        return float(in_a_sliver + emulator.rounding_of_weights(cost) * emulator.variation**2)
+
+    def unseen_share(self, cost: int) -> float:
+        """Return the share of all the variance that `unseen_variance` would be."""
+        unseen = self.unseen_variance(cost)
+        return 1 / (1 + float(self._sample.var()) / unseen) if unseen else 0.0
+
     def remark_on_tails(self) -> str:
-        if self.is_constant or self.carriers >= constants.FEWEST_FOR_A_SPREAD:
+        is_seen = self.carriers >= constants.FEWEST_FOR_A_SPREAD and self.unseen_share(1) <= constants.WIDE
+        if self.is_constant or is_seen:
             return ""
-        return "the output's variance comes from values so rare that the nodes have hardly seen them"
+        return "the output's variance may come from values so rare that the nodes have hardly seen them"
+
+    def _with_atoms(self, answer: Answer, functional: Callable[[Array], Array]) -> tuple[Answer, str]:
+        """Correct an answer for the output's atoms, with a remark if they are the larger part of its error.
+
+        The functional takes the values at the strata.
+        """
+        plain, (likely, *others) = functional(self._drawn[0]), map(functional, self._snapped)
+        below, above = likely - np.min([likely, *others], axis=0), np.max([likely, *others], axis=0) - likely
+        remark = "f takes some values exactly, and the model cannot tell those from values near them"
+        is_moved = likely != plain
+        corrected = widened(replace(answer, mean=np.where(is_moved, likely, answer.mean)), below, above)
+        return corrected, remark * bool(np.any(below + above > 2 * half_width(answer)))
+
+    @cached_property
+    def _snapped(self) -> list[Array]:
+        """The prediction at the strata, as it is moved to the atoms within each of three reaches."""
+        emulator, predicted = self._emulator, self._drawn[0] * self._emulator.unit
+        with np.errstate(over="ignore", invalid="ignore"):
+            deviations = emulator.unit * (self._drawn[1:] - self._drawn[0]).std(axis=0)
+        moved = (snapped(predicted, each * deviations, emulator.values) for each in constants.ATOM_REACHES)
+        return [np.where(each == predicted, self._drawn[0], each / emulator.unit) for each in moved]
 
     @cached_property
     def _drawn_distributions(self) -> list[tuple[Array, Array]]:
@@ -110,9 +161,9 @@ class OutputDistribution:
             return ""
         return "this lies further out in a tail than the nodes can check, so the model extrapolates"
 
-    def _finished(self, answer: Answer, unit: float, shape: tuple[int, ...], remark: str) -> Answer:
+    def _finished(self, answer: Answer, unit: float, shape: tuple[int, ...], *remarks: str) -> Answer:
         is_wide = half_width(answer) > constants.WIDE * self._sample.std()
-        return scaled(self._emulator.remarked(answer, is_wide, remark), unit, shape)
+        return scaled(self._emulator.remarked(answer, is_wide, *remarks), unit, shape)
 
 
 def _edges_of_strata(count: int) -> Indices:

@@ -72,11 +72,26 @@ class Emulator:
         """The standard deviation of the values."""
         return float(np.std(self.values / self.unit))
 
+    @cached_property
+    def variation(self) -> float:
+        """The range of the values, or their size if they are all the same."""
+        return float(np.ptp(self.values / self.unit)) or 1.0
+
     def rows(self, cost: int) -> int:
         """Return how many points of a cube a replicate can afford, if each takes `cost` predictions."""
         affordable = constants.KERNEL_VALUES / self.nodes.size
         points = min(max(affordable, constants.FEWEST_POINTS), constants.MOST_POINTS)
         return _power_of_two(points / cost / constants.REPLICATES, constants.FEWEST_ROWS)
+
+    def rounding_of_weights(self, cost: int) -> float:
+        """Return the mass by which a sample may miss a rare level, or 0 if it has points enough at each.
+
+        The replicates do not show this, as Sobol' points give a level nearly the same count in all of them.
+        """
+        points = constants.REPLICATES * self.rows(cost)
+        levels = self.measure.latent.discrete_axes.values()
+        has_rare = any(each.probabilities.min() * points < constants.RARE_COUNT for each in levels)
+        return constants.UNSEEN_COUNT / points if has_rare else 0.0
 
     def functions(self, anchors: Array) -> tuple[Function, Function]:
         """Return the prediction, and a function that gives the prediction and then each draw."""
@@ -104,7 +119,10 @@ class Emulator:
         with np.errstate(over="ignore", invalid="ignore"):  # a draw of log f may be huge
             drawn = functional(with_draws, sobol(dim, rows, constants.REPLICATES))
             departures, most = drawn[1:] - drawn[0], self.rows(cost)
-            for rows in (max(most // constants.FIRST_TRY, 1), most):
+            first = (
+                [] if self.rounding_of_weights(cost * constants.FIRST_TRY) else [most // constants.FIRST_TRY]
+            )
+            for rows in [*first, most]:
                 cubes = (sobol(dim, rows, seed) for seed in range(constants.REPLICATES))
                 replicates = np.array([functional(prediction, cube) for cube in cubes])
                 if (replicates.std(axis=0) <= departures.std(axis=0) / 2).all():  # more would gain little

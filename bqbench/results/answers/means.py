@@ -11,7 +11,7 @@ from bqbench.core.text import brief
 from bqbench.measures.base import Measure
 from bqbench.results.answers import constants
 from bqbench.results.answers.answer import Answer, half_width, scaled, widened
-from bqbench.results.answers.emulator import Emulator, Function, sobol
+from bqbench.results.answers.emulator import Emulator, Function, Functional, sobol
 
 _COST = 2  # predictions, as converting a point between two measures takes about as long as one
 
@@ -34,9 +34,7 @@ def conditional_mean(emulator: Emulator, number: int, values: Array) -> Answer:
 
     turns = np.arange(len(cube)) * len(listed) // len(cube)
     anchors = np.array([conditionals[turn][row] for row, turn in enumerate(turns)])
-    answer = _at_least_as_wide(
-        emulator.apply(means, measure.cube_dim, _COST * len(listed), anchors), emulator
-    )
+    answer = _mean(emulator, means, measure.cube_dim, _COST * len(listed), anchors)
     remark = next(filter(None, map(emulator.remark_on_reach, conditionals)), "")
     return scaled(_remarked(emulator, answer, remark), emulator.unit, values.shape)
 
@@ -71,10 +69,9 @@ def mean_under(emulator: Emulator, other: Measure) -> Answer:
         return f(points(cube)).mean(axis=-1)
 
     anchors = points(emulator.anchor_cube(dim))
-    answer = _at_least_as_wide(emulator.apply(mean, dim, _COST, anchors), emulator)
+    answer = _mean(emulator, mean, dim, _COST, anchors)
     # Outside the support, f is taken to differ by its whole range, and by as much again for each width.
-    variation = np.ptp(emulator.values / emulator.unit) or 1.0
-    unseen = variation * np.mean(excess.any(axis=1) + excess.max(axis=1))
+    unseen = emulator.variation * np.mean(excess.any(axis=1) + excess.max(axis=1))
     remark = emulator.remark_on_reach(anchors)
     if unseen > half_width(answer):
         name = brief(own.input_names[np.count_nonzero(excess, axis=0).argmax()])
@@ -126,10 +123,12 @@ def _codes(measure: Measure, number: int, labels: tuple[str, ...]) -> Array:
     return np.array([own.index(label) for label in labels], dtype=float)
 
 
-def _at_least_as_wide(answer: Answer, emulator: Emulator) -> Answer:
-    """Widen a mean's interval to that of the result's own, which also counts what no node has seen."""
+def _mean(emulator: Emulator, functional: Functional, dim: int, cost: int, anchors: Array) -> Answer:
+    """Return a mean whose interval is at least the result's own, which also counts what no node has seen."""
+    answer = emulator.apply(functional, dim, cost, anchors)
     lacking = np.sqrt(np.fmax((emulator.doubt / emulator.unit) ** 2 - half_width(answer) ** 2, 0))
-    return widened(answer, lacking, lacking)
+    reach = np.hypot(lacking, emulator.variation * emulator.rounding_of_weights(cost))
+    return widened(answer, reach, reach)
 
 
 def _remarked(emulator: Emulator, answer: Answer, *remarks: str) -> Answer:

@@ -39,14 +39,18 @@ def sobol_indices(emulator: Emulator, distribution: OutputDistribution) -> "Data
             found.append(np.stack([2 * np.vecdot(one, other), np.sum(one**2 + other**2, axis=-1)]) / whole)
         return np.moveaxis(np.array(found), (1, 0), (-2, -1))
 
+    cost, varies = 2 * len(groups) + 2, np.array([bool(axes) for _, axes in groups])
     if distribution.is_constant:
         answer = Answer(np.full((2, len(groups)), np.nan), np.array(np.inf), np.array(np.inf))
     else:
         anchors = emulator.sample(emulator.anchor_cube())
-        answer = emulator.apply(indices, 2 * dim, 2 * len(groups) + 2, anchors)
+        answer = emulator.apply(indices, 2 * dim, cost, anchors)
     # A model that explains little tends to miss interactions, and to put their part down to single inputs.
-    missed = distribution.unexplained**2 * np.array([bool(axes) for _, axes in groups])
-    answer = within(widened(answer, below=np.outer([1, 0], missed), above=np.outer([0, 1], missed)), 0, 1)
+    missed, unseen = distribution.unexplained**2 * varies, distribution.unseen_share(cost) * varies
+    answer = widened(answer, below=np.outer([1, 0], missed), above=np.outer([0, 1], missed))
+    answer = within(
+        widened(answer, unseen * np.nan_to_num(answer.mean), unseen * np.nan_to_num(1 - answer.mean)), 0, 1
+    )
     is_wide = half_width(answer) > constants.WIDE_INDEX
     answer = emulator.remarked(answer, is_wide, distribution.remark_on_tails())
     lower, upper = answer.interval()
