@@ -20,14 +20,17 @@ class Normalised:
 
     def standard(self, z: Array) -> Array:
         """Map z to the measure's standard coordinates."""
-        if self.measure.is_bounded:
-            return self.measure.from_cube(np.clip(scipy.special.ndtr(z), _EDGE, 1 - _EDGE))
-        return np.clip(z, -_FARTHEST, _FARTHEST)
+        standard = np.clip(z, -_FARTHEST, _FARTHEST)
+        if not self._by_cube.any():
+            return standard
+        cube = np.clip(scipy.special.ndtr(z), _EDGE, 1 - _EDGE)
+        return np.where(self._by_cube, self.measure.from_cube(cube), standard)
 
     def normal(self, standard: Array) -> Array:
-        if self.measure.is_bounded:
-            return scipy.special.ndtri(np.clip(self.measure.to_cube(standard), _EDGE, 1 - _EDGE))
-        return standard
+        if not self._by_cube.any():
+            return standard
+        z = scipy.special.ndtri(np.clip(self.measure.to_cube(standard), _EDGE, 1 - _EDGE))
+        return np.where(self._by_cube, z, standard)
 
     def place(self, z: Array) -> Array:
         return self.measure.place(self.standard(z))
@@ -35,3 +38,10 @@ class Normalised:
     def reaches(self, z: Array) -> Mask:
         """Return a mask of the z that survive the round trip to the domain. Far in a tail they do not."""
         return np.all(np.abs(self.normal(self.measure.standardise(self.place(z))) - z) < 0.01, axis=1)
+
+    @property
+    def _by_cube(self) -> Mask:
+        """A mask of the axes whose standard coordinate is not normal already."""
+        return (
+            np.isin(np.arange(self.measure.dim), list(self.measure.discrete_axes)) | self.measure.is_bounded
+        )

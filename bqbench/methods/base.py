@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self, runtime_checkable
+from typing import Annotated, ClassVar, Protocol, Self, runtime_checkable
 
 import numpy as np
+from annotated_types import Ge, Le
 
 from bqbench.core.aims import Aim
 from bqbench.core.arrays import Array
@@ -17,6 +18,8 @@ from bqbench.gp.belief import Belief, Diagnostics
 from bqbench.gp.draws import Draws
 from bqbench.measures.base import Measure
 from bqbench.methods.stopping import Budget, Tolerance, Verdict
+
+Batch = Annotated[int, Ge(1), Le(256)]  # of nodes, for a method that otherwise asks for one at a time
 
 
 class Model(Protocol):

@@ -23,11 +23,10 @@ from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.registry import NonNegative
 from bqbench.core.seeds import Seeds
 from bqbench.measures.base import Measure
-from bqbench.methods.base import METHODS, Method, Run
+from bqbench.methods.base import METHODS, Batch, Method, Run
 from bqbench.methods.stopping import Budget
 
 MOST_DIMENSIONS, MOST_NODES = 20, 2000
-Batch = Annotated[int, Ge(1), Le(256)]
 
 
 @dataclass(frozen=True)

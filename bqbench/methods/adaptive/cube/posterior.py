@@ -89,6 +89,14 @@ class BoxPosterior:
         unexplained = 1 - np.vecdot(cross, cross) + (1 - cross @ one) ** 2 / (one @ one)
         return self.scale * np.abs(unexplained)  # at a node it is rounding, of either sign
 
+    def covariance_at(self, x: Array) -> Array:
+        """Return the covariance matrix of f at some points, whose diagonal is never below the nugget."""
+        one, cross = self._whitened_with_ones(self.prior.covariance(self.measure, x, self.nodes))
+        of_mean = (1 - cross @ one) / np.linalg.norm(one)
+        matrix = self.prior.covariance(self.measure, x, x) - cross @ cross.T + np.outer(of_mean, of_mean)
+        np.fill_diagonal(matrix, np.abs(matrix.diagonal()) + len(self.nodes) * constants.NUGGET_PER_NODE)
+        return self.scale * matrix
+
     def over(self, part: BoxMeasure) -> "BoxPosterior":
         """Return this posterior with the mean, variance and weights of the average over a part of the box."""
         means, initial_variance = self.prior.embeddings(self.measure, self.nodes, part)
