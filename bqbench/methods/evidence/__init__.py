@@ -17,7 +17,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
-from annotated_types import Ge, Le
+from annotated_types import Le
 
 from bqbench.core.errors import InputError, UnavailableError
 from bqbench.core.registry import NonNegative
