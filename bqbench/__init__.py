@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bqbench.api.integrand import integrand
     from bqbench.api.integrate import integrate
     from bqbench.api.levels import integrate_levels
+    from bqbench.api.optimum import optimum
     from bqbench.api.quad import quad
     from bqbench.api.session import Session
     from bqbench.core.errors import InputError, UnavailableError
@@ -28,18 +29,21 @@ if TYPE_CHECKING:
     from bqbench.methods.function import FunctionMethod as Method
     from bqbench.results.evidence import Evidence
     from bqbench.results.integral import Integral
+    from bqbench.results.optimum import BestSetting
     from bqbench.study.runner import run
     from bqbench.study.store.results import Results, load
 
 __version__ = "0.1.0"
 __all__ = [
-    "Acquisition", "Copula", "Design", "Evidence", "Family", "Gaussian", "InputError", "Integral", "Kernel",
-    "Method", "Results", "Session", "Sphere", "Transformed", "UnavailableError", "Uniform", "evidence",
-    "integrand", "integrate", "integrate_data", "integrate_levels", "load", "quad", "run",
+    "Acquisition", "BestSetting", "Copula", "Design", "Evidence", "Family", "Gaussian", "InputError",
+    "Integral", "Kernel", "Method", "Results", "Session", "Sphere", "Transformed", "UnavailableError",
+    "Uniform", "evidence", "integrand", "integrate", "integrate_data", "integrate_levels", "load", "optimum",
+    "quad", "run",
 ]  # fmt: skip
 
 _HOMES = {
     "Acquisition": "methods.acquisitions",
+    "BestSetting": "results.optimum",
     "Copula": "measures.reading",
     "Design": "designs.base",
     "Evidence": "results.evidence",
@@ -61,6 +65,7 @@ _HOMES = {
     "integrate_data": "api.data",
     "integrate_levels": "api.levels",
     "load": "study.store.results",
+    "optimum": "api.optimum",
     "quad": "api.quad",
     "run": "study.runner",
 }

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from annotated_types import Ge
 from numpy.typing import ArrayLike
 
+from bqbench.core.aims import Optimum
 from bqbench.core.arrays import Array
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Seed
@@ -67,6 +68,8 @@ def integrand(family: str, /, *, index: int = 0, seed: int = 0, **parameters: An
     with faults.at("seed"):
         seed = convert(seed, Seed)
     faults.raise_any()
+    if isinstance(built.aim, Optimum):
+        raise InputError(f"{built.name} asks for an optimum, and has no integral; run it in a study")
     if isinstance(built, Battery) and index >= built.size:
         raise InputError(f"index: {built.name} has the integrands 0 to {built.size - 1}, got {index}")
     member = built.member(seed, index)

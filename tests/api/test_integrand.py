@@ -9,7 +9,7 @@ import bqbench as bq
 from bqbench.families.base import FAMILIES
 
 NEEDED = {"uqtestfuns": {"function": "Flood"}, "genz_gaussian": {"dim": 3}, "regions": {"probability": 0.1}}
-BUILT_IN = [name for name in FAMILIES.classes if name not in ("function", "command")]
+BUILT_IN = [name for name in FAMILIES.classes if not name.startswith(("function", "command", "optimum_"))]
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
@@ -39,6 +39,7 @@ def test_it_has_the_values_that_a_study_stores():
     ("call", "message"),
     [
         (lambda: bq.integrand("genz_gausian"), "did you mean 'genz_gaussian'"),
+        (lambda: bq.integrand("optimum_waves"), "asks for an optimum"),
         (lambda: bq.integrand("kink", dim=2), "dim: unknown key"),
         (lambda: bq.integrand("kink", index=-1), "index: should be greater"),
         (lambda: bq.integrand("kahaner", index=21), "index: kahaner has the integrands 0 to 20"),
