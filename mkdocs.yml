@@ -34,6 +34,7 @@ nav:
       - how-to/integrate-a-function.md
       - how-to/integrate-a-simulator.md
       - how-to/analyse-a-simulator.md
+      - how-to/estimate-a-probability.md
       - how-to/integrate-a-table.md
       - how-to/integrate-related-functions.md
       - how-to/compare-models.md
@@ -53,6 +54,7 @@ nav:
       - reference/integrate.md
       - reference/inputs.md
       - reference/answers.md
+      - reference/probability.md
       - reference/tables.md
       - reference/journals.md
       - reference/commands.md
@@ -67,6 +69,7 @@ nav:
   - Findings:
       - findings/leaderboard.md
       - findings/accuracy.md
+      - findings/probability.md
       - findings/comparisons.md
       - findings/survey.md
       - findings/speed.md

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bqbench.api.integrate import integrate
     from bqbench.api.levels import integrate_levels
     from bqbench.api.optimum import optimum
+    from bqbench.api.probability import probability
     from bqbench.api.quad import quad
     from bqbench.api.session import Session
     from bqbench.core.errors import InputError, UnavailableError
@@ -30,15 +31,16 @@ if TYPE_CHECKING:
     from bqbench.results.evidence import Evidence
     from bqbench.results.integral import Integral
     from bqbench.results.optimum import BestSetting
+    from bqbench.results.probability import Probability
     from bqbench.study.runner import run
     from bqbench.study.store.results import Results, load
 
 __version__ = "0.1.0"
 __all__ = [
     "Acquisition", "BestSetting", "Copula", "Design", "Evidence", "Family", "Gaussian", "InputError",
-    "Integral", "Kernel", "Method", "Results", "Session", "Sphere", "Transformed", "UnavailableError",
-    "Uniform", "evidence", "integrand", "integrate", "integrate_data", "integrate_levels", "load", "optimum",
-    "quad", "run",
+    "Integral", "Kernel", "Method", "Probability", "Results", "Session", "Sphere", "Transformed",
+    "UnavailableError", "Uniform", "evidence", "integrand", "integrate", "integrate_data", "integrate_levels",
+    "load", "optimum", "probability", "quad", "run",
 ]  # fmt: skip
 
 _HOMES = {
@@ -53,6 +55,7 @@ _HOMES = {
     "Integral": "results.integral",
     "Kernel": "kernels.base",
     "Method": "methods.function",
+    "Probability": "results.probability",
     "Results": "study.store.results",
     "Session": "api.session",
     "Sphere": "measures.sphere",
@@ -66,6 +69,7 @@ _HOMES = {
     "integrate_levels": "api.levels",
     "load": "study.store.results",
     "optimum": "api.optimum",
+    "probability": "api.probability",
     "quad": "api.quad",
     "run": "study.runner",
 }

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from annotated_types import Ge
 from numpy.typing import ArrayLike
 
-from bqbench.core.aims import Optimum
+from bqbench.core.aims import Failure, Optimum
 from bqbench.core.arrays import Array
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Seed
@@ -21,7 +21,7 @@ class ReferenceIntegrand:
 
     Attributes:
         measure: What `f` is integrated against, as `bq.integrate` takes it for its `measure`.
-        truth: The integral.
+        truth: The integral. For a family that asks for a probability, it is that of f's falling below 0.
         truth_error: The standard error of `truth`, which is 0 if that is exact.
     """
 
@@ -44,7 +44,10 @@ class ReferenceIntegrand:
         """Return the values of a function whose integral over the unit cube is `truth`."""
         measure = self.measure
         standard = measure.from_cube(as_points(u, measure.cube_dim, "u"))
-        return measure.mass * measure.weigh(self.f(measure.place(standard)), standard)
+        x = measure.place(standard)
+        if isinstance(self._family.aim, Failure):
+            return self._family.evaluate_indicators([self._member], x[None])[0] * measure.mass
+        return measure.mass * measure.weigh(self.f(x), standard)
 
 
 def integrand(family: str, /, *, index: int = 0, seed: int = 0, **parameters: Any) -> ReferenceIntegrand:

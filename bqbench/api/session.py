@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import read_levels_problem, read_problem
+from bqbench.api.optimum import read_optimum_problem
+from bqbench.api.probability import read_probability_problem
 from bqbench.api.solve import open_store
+from bqbench.core.aims import Failure, Optimum
 from bqbench.core.arrays import Array
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.registry import Count
@@ -18,12 +21,15 @@ from bqbench.core.text import brief
 from bqbench.core.values import shaped_gradients, shaped_values
 from bqbench.entries import Entry, MethodEntry, convert, given
 from bqbench.evaluation.loop import Loop
+from bqbench.evaluation.problem import Problem
 from bqbench.measures.base import as_points
 from bqbench.methods.base import abandon
 from bqbench.methods.stopping import Tolerance
 from bqbench.results.assembly import empty_integral, integral_of
 from bqbench.results.evidence import Evidence, evidence_of
 from bqbench.results.integral import Integral, with_remark
+from bqbench.results.optimum import optimum_of
+from bqbench.results.probability import probability_of
 
 ROUNDING = 1e-5  # relative; a pending node that comes back with six digits is still recognised
 COARSEST = 0.01  # of the domain's width: the furthest that rounding to some decimals is taken to move a node
@@ -34,7 +40,8 @@ class Session:
 
     It takes the arguments of `integrate`, except for f and those that say how to call it. With
     `gradient=True`, each value is told with its gradient. With `costs` and `budget`, it does what
-    `integrate_levels` does, and takes that function's `method` and `seed`.
+    `integrate_levels` does, and takes that function's `method` and `seed`. With `below` or `above`, it does
+    what `probability` does, and with `over` what `optimum` does. It then takes that function's arguments.
     """
 
     def __init__(
@@ -60,22 +67,18 @@ class Session:
         gradient: bool = False,
         costs: ArrayLike | None = None,
         budget: float | None = None,
+        below: ArrayLike | None = None,
+        above: ArrayLike | None = None,
+        over: Any = None,
+        maximum: bool = False,
+        batch: int | None = None,
     ) -> None:
-        faults, for_one_function = Faults(), given(
-            n=n, abs_tol=abs_tol, rel_tol=rel_tol, max_n=max_n, points=points, kernel=kernel, sampler=sampler,
-            nugget=nugget, fit=fit, noise=noise, solver=solver, log_values=log_values or None,
-        )  # fmt: skip
-        common: dict[str, Any] = {"measure": measure, "method": method, "seed": seed}
-        if not isinstance(gradient, bool):
-            faults.add(("gradient",), f"expected True or False, got {brief(gradient)}")
-        if costs is None and budget is None:
-            self._problem = read_problem(
-                bounds, faults, has_gradient=bool(gradient), **common, **for_one_function
-            )
-        else:
-            for key in for_one_function | given(gradient=gradient or None):
-                faults.add((key,), "does not go with levels, which `costs` and `budget` ask for")
-            self._problem = read_levels_problem(bounds, faults, costs=costs, budget=budget, **common)
+        self._problem = _read_problem(bounds, measure, seed, given(
+            n=n, abs_tol=abs_tol, rel_tol=rel_tol, max_n=max_n, points=points, method=method, kernel=kernel,
+            sampler=sampler, nugget=nugget, fit=fit, noise=noise, solver=solver, costs=costs, budget=budget,
+            log_values=log_values or None, gradient=None if gradient is False else gradient, below=below,
+            above=above, over=over, maximum=None if maximum is False else maximum, batch=batch,
+        ))  # fmt: skip
         self._pending: dict[Key, None] = {}
         self._rounded: set[Key] = set()  # those that came back as another node
         self._store = open_store(self._problem, journal)
@@ -150,19 +153,17 @@ class Session:
         return not (self._pending or self._lacking())
 
     @property
-    def result(self) -> Integral:
-        """The integral. Before the session is done, it is a preliminary one from the values so far."""
-        if self._problem.is_empty:
-            return empty_integral(self._problem)
-        if self.done and self._loop:
-            return integral_of(self._loop)
-        result = integral_of(Loop.of_all_entries(self._problem, self._store))
-        return with_remark(result, "the session is not done", isinstance(self._problem.budget, Tolerance))
+    def result(self) -> Any:
+        """The `Integral`, `Probability` or `BestSetting`. Before the end, it rests on the values so far."""
+        result, aim = self._integral(), self._problem.method.aim
+        if isinstance(aim, Optimum):
+            return optimum_of(result, self._problem)
+        return probability_of(result) if isinstance(aim, Failure) else result
 
     @property
     def evidence(self) -> Evidence:
         """The result as `bq.evidence` would give it, if the method is `vbmc` or `basq`."""
-        return evidence_of(self.result)
+        return evidence_of(self._integral())
 
     def close(self) -> None:
         """Let go of the journal, so that another call can use it. A session that is done has let go."""
@@ -173,6 +174,14 @@ class Session:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _integral(self) -> Integral:
+        if self._problem.is_empty:
+            return empty_integral(self._problem)
+        if self.done and self._loop:
+            return integral_of(self._loop)
+        result = integral_of(Loop.of_all_entries(self._problem, self._store))
+        return with_remark(result, "the session is not done", isinstance(self._problem.budget, Tolerance))
 
     def _lacking(self) -> list[Key]:
         """Take the run as far as the known values allow, and return what it needs next."""
@@ -279,6 +288,37 @@ class Session:
 
     def _nodes(self, keys: list[Key]) -> Array:
         return np.array([node for _, node in keys], dtype=float).reshape(len(keys), self._problem.measure.dim)
+
+
+def _read_problem(bounds: ArrayLike | None, measure: Any, seed: int, options: dict[str, Any]) -> Problem:
+    """Read the options as the function does whose job they ask for, and refuse those that it lacks."""
+    faults = Faults()
+
+    def only(names: str, job: str) -> dict[str, Any]:
+        for key in (key for key in options if key not in names.split()):
+            faults.add((key,), f"does not go with {job}")
+        return {key: options.get(key) for key in names.split()}
+
+    if options.keys() & {"costs", "budget"}:
+        taken = only("costs budget method", "levels, which `costs` and `budget` ask for")
+        return read_levels_problem(bounds, faults, measure=measure, seed=seed, **taken)
+    if options.keys() & {"below", "above"}:
+        taken = only("below above batch n abs_tol rel_tol max_n", "`below` or `above`")
+        return read_probability_problem(bounds, measure, faults, seed=seed, **given(**taken))
+    if "over" in options:
+        if bounds is not None:
+            faults.add(("bounds",), "does not go with `over`; give the random inputs as a measure")
+        taken = only("over maximum batch n", "`over`")
+        return read_optimum_problem(
+            taken.pop("over"), measure, faults, seed=seed, outputs=None, **given(**taken)
+        )
+    gradient = options.pop("gradient", False)
+    if not isinstance(gradient, bool):
+        faults.add(("gradient",), f"expected True or False, got {brief(gradient)}")
+    for key, needed in {"batch": "`below`, `above` or `over`", "maximum": "`over`"}.items():
+        if options.pop(key, None) is not None:
+            faults.add((key,), f"needs {needed}")
+    return read_problem(bounds, faults, measure=measure, seed=seed, has_gradient=bool(gradient), **options)
 
 
 def _filled(told: Any, count: int, width: int = 1) -> Any:

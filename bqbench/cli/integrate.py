@@ -1,5 +1,6 @@
 """The command that integrates a table, or a program whose evaluations go into one."""
 
+import math
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -33,6 +34,11 @@ def integrate(
     measure: Annotated[
         Path | None, Option(metavar="FILE", help="Or the inputs' names and distributions, in YAML.")
     ] = None,
+    below: Annotated[
+        float | None,
+        Option(metavar="T", help="Estimate the probability that f is below T, and not its mean."),
+    ] = None,
+    above: Annotated[float | None, Option(metavar="T", help="Or the probability that f is above T.")] = None,
     column: Annotated[Texts, Option(help="The name or number of f's column; repeat it for several.")] = None,
     nodes: Annotated[Texts, Option(help="A column of the nodes; once for each dimension.")] = None,
     errors: Annotated[Texts, Option(metavar="COLUMN", help="The column of f's standard errors.")] = None,
@@ -53,7 +59,7 @@ def integrate(
     cumulative: Annotated[
         Path | None, Option(metavar="OUT", help="Write the cumulative integral and its band as CSV.")
     ] = None,
-    plot: Annotated[bool, Option("--plot", help="Draw the posterior (one dimension only).")] = False,
+    plot: Annotated[bool, Option("--plot", help="Draw the posterior on a line, or where f fails.")] = False,
     report: Annotated[
         Path | None, Option(metavar="OUT.html", help="Write a page on the output's spread and its causes.")
     ] = None,
@@ -98,8 +104,9 @@ def integrate(
         raise InputError("give --day-first or --month-first, but not both")
     if suggest and len(column or ()) > 1:
         raise InputError("--suggest is for one --column at a time")
-    if (plot or cumulative) and domain.dim > 1:
-        raise InputError(f"--{'plot' if plot else 'cumulative'} is for problems of one dimension only")
+    threshold = _read_threshold(below, above)
+    if (cumulative or (plot and not (threshold and (command or header)))) and domain.dim > 1:
+        raise InputError(f"--{'cumulative' if cumulative else 'plot'} is for problems of one dimension only")
     _check_cumulative(cumulative, file, measure)
     _check_report(report, file, measure, cumulative)
     model = {"kernel": kernel and read_value(kernel, "--kernel"), "noise": noise, "fit": fit}
@@ -130,12 +137,16 @@ def integrate(
         programs = ProgramOptions(command, jobs, timeout, outputs, gradient, skip_failed, cost, budget)
         if programs.has_levels:
             _refuse(spending | model, "does not go with levels, whose runs are limited by --budget")
-        answer = integrate_program(file, programs, **domain.arguments(), **spending, **model)
+        if threshold:
+            _refuse(model, "does not go with --below or --above")
+        answer = integrate_program(file, programs, **domain.arguments(), **spending, **(threshold or model))
     elif header and not any((for_tables | model).values()):
-        answer = integrate_journal(file, header, **domain.arguments())
+        answer = integrate_journal(file, header, **domain.arguments(), **threshold)
     else:
-        from bqbench.cli.integrals.tables import integrate_table
+        from bqbench.cli.integrals.tables import integrate_table, with_probabilities
 
+        if threshold:
+            _refuse({"suggest": suggest or None}, "proposes nodes for the mean, and not for a probability")
         options = TableOptions(
             dim=domain.dim or None,
             measure=None if header else domain.measure,  # a journal has the inputs in order, as numbers
@@ -146,6 +157,7 @@ def integrate(
             **reading,
         )
         answer = integrate_table(file, options, domain, suggest, cumulative, **model)
+        answer = with_probabilities(answer, threshold) if threshold else answer
     say_answer(answer, as_json)
     if plot:
         draw(
@@ -156,6 +168,17 @@ def integrate(
         write_page(answer, report, "standard input" if is_piped else file.name)
     if any(named.result.converged is False for named in answer.results):
         raise typer.Exit(FAILED)
+
+
+def _read_threshold(below: float | None, above: float | None) -> dict[str, float]:
+    """Return the one of --below and --above that is given, if any, as an argument of `bq.probability`."""
+    threshold = {name: value for name, value in {"below": below, "above": above}.items() if value is not None}
+    if len(threshold) > 1:
+        raise InputError("give --below or --above, but not both")
+    for name, value in threshold.items():
+        if not math.isfinite(value):
+            raise InputError(f"--{name} takes a finite number, got {value}")
+    return threshold
 
 
 def _refuse(options: dict[str, Any], reason: str) -> None:

@@ -37,7 +37,11 @@ class Failure(Aim):
             numbers = np.array(given, dtype=float, ndmin=1)
         except (TypeError, ValueError):
             numbers = np.array([math.nan])
-        if numbers.ndim > 1 or not (numbers.size and np.isfinite(numbers).all()):
+        if (
+            isinstance(given, bool | str)
+            or numbers.ndim > 1
+            or not (numbers.size and np.isfinite(numbers).all())
+        ):
             raise InputError(f"{name} must be a finite number, or one for each output; got {brief(given)}")
         return cls(tuple(numbers.tolist()), above is None)
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from annotated_types import Lt
 
+from bqbench.core.aims import Aim, Failure
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.core.registry import Positive
@@ -43,6 +44,8 @@ class OwnIntegrand(Single):
     truth: float | None = None
     truth_tolerance: Annotated[Positive, Lt(1)] | None = None  # relative to ∫ |f|
     log_values: bool = False  # f and `truth` are logarithms; results are then in multiples of the truth
+    below: float | None = None  # asks for the probability that f is below this, and not for its integral
+    above: float | None = None
 
     def __post_init__(self) -> None:
         domains = {"bounds": self.bounds, "a gaussian": self.gaussian, "a measure": self.measure_}
@@ -51,11 +54,17 @@ class OwnIntegrand(Single):
             raise InputError(f"give either {given[0]} or {given[1]}, not both")
         if self.log_values and self.truth is None:
             raise InputError("log_values needs `truth`, the logarithm of the integral")
+        if self.aim != Aim() and (self.truth is None or self.log_values):
+            raise InputError("below and above need `truth`, the probability, and do not go with log_values")
         if not given:
             object.__setattr__(self, "bounds", ((0.0, 1.0),))
         dim = self.measure.dim
         if self.truth is None and self.truth_tolerance is None:
             object.__setattr__(self, "truth_tolerance", default_tolerance(dim))
+
+    @property
+    def aim(self) -> Aim:
+        return Aim() if self.below is None and self.above is None else Failure.read(self.below, self.above)
 
     @property
     def is_users(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bqbench.core.aims import Aim
 from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
@@ -38,8 +39,9 @@ def integral_of(loop: Loop) -> Integral:
     valued = told.take(~told.failed) if told.failed.any() else told
     if problem.costs:
         result = _of_levels(loop, valued)
-    elif loop.told.layout.outputs == 1:
+    elif loop.told.layout.outputs == 1 or problem.method.aim != Aim():  # any other aim is a single number
         result = _of_one_output(problem, loop.driver.outcome(), loop.driver.run.model(), valued)
+        result = result if loop.told.layout.outputs == 1 else replace(result, values=valued.rows)
     else:
         result = _of_outputs(loop, valued)
     if not loop.failure_remark:

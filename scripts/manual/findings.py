@@ -20,6 +20,7 @@ from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.overview import geometry_table
 from bqbench.analysis.survey.claims import KERNELS, kink_ratios, mean_level
+from scripts.benchmarks import probability
 from scripts.benchmarks.answers import answer_errors, answer_intervals, answer_times
 from scripts.benchmarks.published import published
 from scripts.calibration import curve_trials
@@ -331,6 +332,7 @@ TABLES = {
         answer_intervals,
         answer_errors,
         answer_times,
+        *probability.TABLES,
         curves,
     )
 }

@@ -87,6 +87,11 @@ def draw_posterior():
     names["curved"].plot(["level", "rate"]).savefig(PICTURES / "posterior.png", dpi=110)
 
 
+def draw_failure():
+    branches = bq.integrand("uqtestfuns_failure", function="FourBranch")
+    bq.probability(branches.f, branches.measure, below=0).plot().savefig(PICTURES / "failure.png", dpi=130)
+
+
 def copy_from_the_reference():
     """Copy two figures of the survey's study, as the site can only show files under docs/."""
     figures = ROOT / "results/reference/paper/figures"
@@ -100,5 +105,6 @@ if __name__ == "__main__":
         draw_idea()
     draw_posterior()
     draw_answers()
+    draw_failure()
     with TemporaryDirectory() as scratch:
         draw_with_commands(Path(scratch))

@@ -9,7 +9,8 @@ import bqbench as bq
 from bqbench.families.base import FAMILIES
 
 NEEDED = {"uqtestfuns": {"function": "Flood"}, "genz_gaussian": {"dim": 3}, "regions": {"probability": 0.1}}
-BUILT_IN = [name for name in FAMILIES.classes if not name.startswith(("function", "command", "optimum_"))]
+NO_MEANS = ("function", "command", "optimum_", "failure_regions", "uqtestfuns_failure")
+BUILT_IN = [name for name in FAMILIES.classes if not name.startswith(NO_MEANS)]
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -232,3 +232,19 @@ def test_a_node_of_ones_own_beside_a_pending_one_does_not_have_that_asked_again(
     session.tell(everything, f(everything))
     finish(session)
     assert session.result.n == 20 and not session.result.message
+
+
+def test_a_session_finds_the_optimum_that_the_function_does():
+    def f(x):
+        return (x[:, 0] - 0.3) ** 2 + x[:, 1]
+
+    session = bq.Session(over=[(0, 1)], measure=stats.norm(), n=14, batch=2)
+    while not session.done:
+        x = session.ask(2)
+        session.tell(x, f(x))
+    direct = bq.optimum(f, [(0, 1)], stats.norm(), n=14, batch=2)
+    assert session.result.x == direct.x == pytest.approx([0.3], abs=0.02)
+    with pytest.raises(bq.InputError, match="rel_tol: does not go with `over`"):
+        bq.Session(over=[(0, 1)], measure=stats.norm(), rel_tol=0.1)
+    with pytest.raises(bq.InputError, match="maximum: needs `over`"):
+        bq.Session([(0, 1)], n=5, maximum=True)

@@ -14,7 +14,9 @@ from bqbench.drawing import FORMATS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from bqbench.results.answers.answer import Answer
     from bqbench.results.integral import Integral
+    from bqbench.results.probability import Probability
 
 _FINDINGS = ("time is counted", "the values seem")  # the parts of a message that are no cause for worry
 
@@ -26,6 +28,11 @@ class NamedResult:
     name: str
     result: "Integral"
     facts: dict[str, Any] = field(default_factory=dict)  # for the JSON
+    probability: "Answer | Probability | None" = None  # which is shown in place of the integral
+
+    @property
+    def shown(self) -> "Answer | Integral":
+        return self.probability or self.result
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,7 @@ class Printout:
     figure: Callable[[], "Figure"]
     facts: dict[str, Any] = field(default_factory=dict)  # for the JSON, of all columns alike
     next_nodes: list[list[str]] = field(default_factory=list)  # under a row of names
+    regions: list[list[str]] = field(default_factory=list)  # likewise
 
 
 def draw(answer: Printout, path: Path) -> None:
@@ -54,14 +62,15 @@ def write_page(answer: Printout, path: Path, source: str) -> None:
     from bqbench.results.report.page import write_report
 
     note("Working out the answers for the report")
-    write_report([named.result for named in answer.results], path, source)
+    results = [getattr(named.result, "output", named.result) for named in answer.results]
+    write_report([column for each in results for column in each.columns or [each]], path, source)
     note(f"Wrote {path}")
 
 
 def say_answer(answer: Printout, as_json: bool) -> None:
     are_several = len(answer.results) > 1
     for named in answer.results:
-        message = named.result.message
+        message = named.shown.message
         if message:
             is_plain = all(each.startswith(_FINDINGS) for each in message.split("; "))
             note(f"{'note' if is_plain else 'warning'}: {f'{named.name}: ' * are_several}{message}")
@@ -71,17 +80,24 @@ def say_answer(answer: Printout, as_json: bool) -> None:
     for at, named in enumerate(answer.results):
         if are_several:
             say("\n" * (at > 0) + f"column        {named.name}")
-        _say_result(named.result)
+        _say_result(named)
+    if answer.regions:
+        say("\nThe most likely point of failure in each region:")
+        say_table(answer.regions[0], answer.regions[1:])
     if answer.next_nodes:
         say("\nEvaluate next, the most useful first:")
         say_table(answer.next_nodes[0], answer.next_nodes[1:])
 
 
-def _say_result(result: "Integral") -> None:
-    lower, upper = result.interval(0.95)
-    say(f"integral      {result.mean:.10g}")
-    say(f"std           {result.std:.2g}")
-    say(f"95% interval  [{lower:.10g}, {upper:.10g}]")
+def _say_result(named: NamedResult) -> None:
+    result, shown = named.result, named.shown
+    (lower, upper), (label, digits) = (
+        shown.interval(0.95),
+        ("probability", 4) if named.probability else ("integral", 10),
+    )
+    say(f"{label:14}{shown.mean:.{digits}g}")
+    say(f"std           {shown.std:.2g}")
+    say(f"95% interval  [{lower:.{digits}g}, {upper:.{digits}g}]")
     noise, unit = getattr(result, "noise", None), getattr(result, "time_unit", None)
     if noise is not None:
         say(f"noise         {noise:.2g}" if noise else "noise         none given or found")
@@ -102,6 +118,6 @@ def _fields(answer: Printout) -> dict[str, Any]:
 
 
 def _own_fields(named: NamedResult) -> dict[str, Any]:
-    result = named.result
-    numbers = {"mean": result.mean, "std": result.std, "n": result.n, "interval": list(result.interval(0.95))}
-    return numbers | {"converged": result.converged, "message": result.message} | named.facts
+    result, shown = named.result, named.shown
+    numbers = {"mean": shown.mean, "std": shown.std, "n": result.n, "interval": list(shown.interval(0.95))}
+    return numbers | {"converged": result.converged, "message": shown.message} | named.facts

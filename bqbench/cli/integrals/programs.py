@@ -12,19 +12,24 @@ from typing import Any
 import numpy as np
 
 from bqbench.api.arguments import read_levels_problem, read_problem
+from bqbench.api.probability import read_probability_problem
 from bqbench.api.solve import solve
 from bqbench.cli.integrals.answer import NamedResult, Printout
 from bqbench.cli.integrals.domain import DomainOptions
 from bqbench.cli.terminal import note
+from bqbench.core.aims import Failure
 from bqbench.core.errors import Faults, InputError
+from bqbench.entries import given
 from bqbench.evaluation.integrand import Integrand
 from bqbench.evaluation.journal import JournalWarning, UserJournal
 from bqbench.evaluation.journal_format import axes_in, layout_in
 from bqbench.evaluation.loop import Loop
 from bqbench.evaluation.problem import Problem
-from bqbench.evaluation.program import Program, ProgramError, StartError
+from bqbench.evaluation.program import Program, ProgramError, StartError, spelled_inputs
+from bqbench.measures.base import Measure
 from bqbench.results.assembly import integral_of
 from bqbench.results.integral import Integral, figure_of
+from bqbench.results.probability import Probability, failure_figure, probability_of
 
 _LIMITS = re.compile(r"x\d* from (\S+) to (\S+)", re.IGNORECASE)
 _NORMAL = re.compile(r"x\d* normal with mean (\S+) and variance (\S+)", re.IGNORECASE)
@@ -93,7 +98,7 @@ def integrate_program(journal: Path, options: ProgramOptions, **arguments: Any) 
             note("To go around a node at which the program fails, add --skip-failed.")
         raise
     note(f"Made {len(runs)} new evaluations; the journal is {journal}")
-    return _answer(result)
+    return _answer(result, problem)
 
 
 def integrate_journal(path: Path, header: list[str], **domain: Any) -> Printout:
@@ -111,7 +116,7 @@ def integrate_journal(path: Path, header: list[str], **domain: Any) -> Printout:
         journal = UserJournal(path, problem.measure, replace(problem.layout, outputs=layout.outputs))
     note(f"Read {len(journal)} rows of the journal")
     with np.errstate(all="ignore"):
-        return _answer(integral_of(Loop.of_all_entries(problem, journal)))
+        return _answer(integral_of(Loop.of_all_entries(problem, journal)), problem)
 
 
 def domain_of_journal(path: Path, header: list[str]) -> DomainOptions:
@@ -124,8 +129,10 @@ def domain_of_journal(path: Path, header: list[str]) -> DomainOptions:
     raise InputError(f"the journal {path} is for {', '.join(axes)}; give its inputs with --measure FILE")
 
 
-def _answer(result: Integral) -> Printout:
-    """Show each output as a column of its own."""
+def _answer(result: Integral, problem: Problem) -> Printout:
+    """Show each output as a column of its own, unless together they give a probability."""
+    if isinstance(problem.method.aim, Failure):
+        return _with_regions(probability_of(result), problem.measure)
     if not result.columns:
         facts = {"cost": result.cost, "counts": list(result.counts)} if result.counts else {}
         return Printout([NamedResult("f(x)", result)], partial(figure_of, result), facts)
@@ -133,8 +140,24 @@ def _answer(result: Integral) -> Printout:
     return Printout(results, partial(figure_of, result), {"covariance": result.covariance.tolist()})
 
 
+def _with_regions(result: Probability, measure: Measure) -> Printout:
+    facts = {"regions": [vars(each) | {"point": each.point.tolist()} for each in result.regions]}
+    rows = [
+        [f"{each.probability:.3g}", *spelled_inputs(measure, each.point, "{:.4g}".format)]
+        for each in result.regions
+    ]
+    table = [["probability", *measure.input_names], *rows] if rows else []
+    named = NamedResult("f(x)", result, probability=result)
+    return Printout([named], partial(failure_figure, result), facts, regions=table)
+
+
 def _problem_of(options: ProgramOptions, bounds: Any, measure: Any, **arguments: Any) -> Problem:
     try:
+        if arguments.keys() & {"below", "above"}:
+            if options.gradient or options.has_levels:
+                raise InputError("a probability takes neither a gradient nor levels")
+            outputs = options.outputs or 1
+            return read_probability_problem(bounds, measure, Faults(), outputs=outputs, **given(**arguments))
         if not options.has_levels:
             layout: dict[str, Any] = {"has_gradient": options.gradient, "outputs": options.outputs or 1}
             return read_problem(bounds, Faults(), measure=measure, **layout, **arguments)

@@ -58,6 +58,12 @@ def integrate_table(
     return _with_suggestions(answer, data, domain.measure, suggestions(results[0], suggest))
 
 
+def with_probabilities(answer: Printout, threshold: dict[str, float]) -> Printout:
+    """Ask each column's model for the probability that f passes the threshold."""
+    asked = [replace(named, probability=named.result.probability(**threshold)) for named in answer.results]
+    return replace(answer, results=asked)
+
+
 def _note_reading(table: Table) -> None:
     data = table.data
     values, nodes, errors = (
