@@ -53,7 +53,8 @@ def assert_right(result, truth):
 def test_it_takes_the_arguments_of_integrate():
     ours, theirs = (dict(inspect.signature(each).parameters) for each in (bq.Session, bq.integrate))
     assert theirs.keys() - ours.keys() == {"f", "misplaced", "args", "vectorized", "workers", "on_failure"}
-    assert dict(ours.items() - theirs.items()).keys() == {"gradient", "costs", "budget"}
+    for_other_jobs = {"costs", "budget", "below", "above", "over", "maximum", "batch"}
+    assert dict(ours.items() - theirs.items()).keys() == {"gradient", *for_other_jobs}
 
 
 @each_call
