@@ -22,6 +22,7 @@ from bqbench.analysis.report.overview import geometry_table
 from bqbench.analysis.survey.claims import KERNELS, kink_ratios, mean_level
 from scripts.benchmarks import probability
 from scripts.benchmarks.answers import answer_errors, answer_intervals, answer_times
+from scripts.benchmarks.optimum import optimum_problems, optimum_summary
 from scripts.benchmarks.published import published
 from scripts.calibration import curve_trials
 from scripts.calibration.edges import edges
@@ -333,6 +334,8 @@ TABLES = {
         answer_errors,
         answer_times,
         *probability.TABLES,
+        optimum_summary,
+        optimum_problems,
         curves,
     )
 }
