@@ -35,6 +35,7 @@ nav:
       - how-to/integrate-a-simulator.md
       - how-to/analyse-a-simulator.md
       - how-to/estimate-a-probability.md
+      - how-to/find-the-best-setting.md
       - how-to/integrate-a-table.md
       - how-to/integrate-related-functions.md
       - how-to/compare-models.md
@@ -55,6 +56,7 @@ nav:
       - reference/inputs.md
       - reference/answers.md
       - reference/probability.md
+      - reference/optimum.md
       - reference/tables.md
       - reference/journals.md
       - reference/commands.md
@@ -70,6 +72,7 @@ nav:
       - findings/leaderboard.md
       - findings/accuracy.md
       - findings/probability.md
+      - findings/optimum.md
       - findings/comparisons.md
       - findings/survey.md
       - findings/speed.md

@@ -1,6 +1,6 @@
 """The regret of `bq.optimum` beside its rivals' at equal cost, its intervals, and its time for a node.
 
-Usage: python -m scripts.benchmarks.optimum [held_out | calibration] [SEEDS]    (about 10 minutes)
+Usage: python -m scripts.benchmarks.optimum [held_out | calibration] [SEEDS]    (about 4 minutes)
 The method's constants were set on the second group.
 """
 

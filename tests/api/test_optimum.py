@@ -118,7 +118,7 @@ def test_noise_is_averaged_out_and_the_interval_allows_for_selection():
         noise = np.random.default_rng(seed).standard_normal
         results.append(bq.optimum(lambda x, e: x[:, 1] + e(len(x)), OVER, stats.norm(), n=30, args=noise))
     assert sum(holds(each, 0) for each in results) >= 10
-    assert sum("cannot be told from a typical one" in each.message for each in results) >= 10
+    assert sum("is not settled" in each.message for each in results) >= 10
 
 
 def test_a_noisy_f_has_its_optimum_found():

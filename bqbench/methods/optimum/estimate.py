@@ -73,11 +73,18 @@ class OptimumModel:
         return cls(measure, means, scaling, x[0], widening, _reach(means, x, widening, rng), float(typical))
 
     @property
-    def is_distinct(self) -> bool:
-        """Whether the 95% interval of the best setting's mean lies clear of a typical setting's mean."""
-        [mean], [scale] = self.means_at(self.best[None])
-        lead = abs(self.scaling.centre + self.scaling.unit * self.typical - mean)
-        return bool(lead > T_975 * constants.SELECTED_WIDENING * scale)
+    def is_settled(self) -> bool:
+        """Whether the best setting leads a typical one by more than either side of its 95% interval."""
+        [mean] = self.means.expected(self.best[None])
+        return bool(abs(self.scaling.unit) * (self.typical - mean) > T_975 * max(self._scales))
+
+    @property
+    def _scales(self) -> tuple[float, float]:
+        """The belief's scales towards better and towards worse means."""
+        _, [scale] = self.means_at(self.best[None])
+        return float(max(abs(self.scaling.unit) * self.reach, scale)), float(
+            constants.SELECTED_WIDENING * scale
+        )
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         posterior, (centre, unit) = self.means.posterior, self.scaling
@@ -97,10 +104,9 @@ class OptimumModel:
 
         The best mean cannot be worse than that at `best`, so an interval of it holds both.
         """
-        [mean], [scale] = self.means_at(self.best[None])
-        better, worse = max(abs(self.scaling.unit) * self.reach, scale), constants.SELECTED_WIDENING * scale
-        below, above = (better, worse) if self.scaling.unit > 0 else (worse, better)
-        return two_sided_belief(float(mean), float(below), float(above), warning)
+        [mean], _ = self.means_at(self.best[None])
+        below, above = self._scales if self.scaling.unit > 0 else self._scales[::-1]
+        return two_sided_belief(float(mean), below, above, warning)
 
 
 def _local_misfit(means: Means, x: Array) -> float:

@@ -154,6 +154,6 @@ class OptimumRun:
         )
         if np.mean(np.argsort(distances)[: constants.NEIGHBOURS] >= n) > 0.5:
             return "most evaluations near the best setting failed, so its mean is extrapolated"
-        if not model.is_distinct:
-            return "the best setting cannot be told from a typical one, so more evaluations are needed"
+        if not model.is_settled:
+            return "the best setting is not settled, as the interval exceeds its lead over a typical one"
         return ""
