@@ -5,11 +5,12 @@ It works on standard normal inputs. It prints the points that it wants as JSON, 
 
 import json
 import sys
+import warnings
 
 import numpy as np
 
 FIRST_NODES = 12  # as in Echard, Gayton and Lemaire (2011)
-CANDIDATES, SAMPLE = 10**5, 10**6
+SAMPLE = 10**5  # points, of which the estimate takes 20 times as many
 
 
 def g(z):
@@ -17,17 +18,22 @@ def g(z):
     return np.array(json.loads(input()))
 
 
-def main(dim, seed, most, probes):
-    from UQpy import RBF, AdaptiveKriging, GaussianProcessRegression, MinimizeOptimizer, Normal, UFunction
-    from UQpy.run_model import PythonModel, RunModel
+def main(dim, seed, most, candidates, probes):
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+    from UQpy.distributions import Normal
+    from UQpy.run_model.model_execution.PythonModel import PythonModel
+    from UQpy.run_model.RunModel import RunModel
+    from UQpy.sampling import AdaptiveKriging, UFunction
 
-    rng, optimizer = (
-        np.random.default_rng(seed),
-        MinimizeOptimizer("L-BFGS-B", [[1e-1, 1e3]] * dim + [[1e-2, 1e3]]),
-    )
-    kriging = GaussianProcessRegression(
-        RBF(), [2.0] * (dim + 1), optimizer=optimizer, normalize=True, random_state=seed
-    )
+    class Kriging(GaussianProcessRegressor):
+        """UQpy takes this library's process too. Its own forms a matrix over all the candidates."""
+
+        def fit(self, x, y, optimizations_number=None):
+            return super().fit(x, np.ravel(y))
+
+    warnings.simplefilter("ignore")
+    rng, kernel = np.random.default_rng(seed), kernels.ConstantKernel() * kernels.RBF([2.0] * dim, (0.1, 1e3))
+    kriging = Kriging(kernel, alpha=1e-8, normalize_y=True, n_restarts_optimizer=2, random_state=seed)
     run = AdaptiveKriging(
         [Normal() for _ in range(dim)],
         RunModel(PythonModel(model_script="ak_mcs.py", model_object_name="g")),
@@ -35,15 +41,12 @@ def main(dim, seed, most, probes):
         UFunction(u_stop=2),
         samples=rng.standard_normal((FIRST_NODES, dim)),
         nsamples=most,
-        learning_nsamples=CANDIDATES,
+        learning_nsamples=candidates,
         random_state=seed,
     )
-    failing = [
-        np.mean(kriging.predict(rng.standard_normal((CANDIDATES, dim))) < 0)
-        for _ in range(SAMPLE // CANDIDATES)
-    ]
-    at_probes = np.ravel(kriging.predict(np.array(probes))).tolist() if probes else []
-    print(json.dumps({"n": len(run.samples), "mean": np.mean(failing), "at_probes": at_probes}))
+    mean = np.mean([kriging.predict(rng.standard_normal((SAMPLE, dim))) < 0 for _ in range(20)])
+    at_probes = kriging.predict(np.array(probes)).tolist() if probes else []
+    print(json.dumps({"n": len(run.samples), "mean": mean, "at_probes": at_probes}))
 
 
 if __name__ == "__main__":
