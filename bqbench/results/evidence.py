@@ -17,7 +17,8 @@ from bqbench.results.integral import Integral
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bqbench.methods.evidence.estimate import EvidenceEstimate, EvidenceModel
+    from bqbench.methods.evidence.estimate import EvidenceEstimate
+    from bqbench.methods.evidence.model import EvidenceModel
 
 _DRAWN = 8192  # samples in a corner plot
 
@@ -93,7 +94,8 @@ class Evidence:
 
 def evidence_of(result: Integral) -> Evidence:
     """Recast the integral of a likelihood as an evidence."""
-    from bqbench.methods.evidence.estimate import EvidenceBelief, EvidenceModel
+    from bqbench.methods.evidence.estimate import EvidenceBelief
+    from bqbench.methods.evidence.model import EvidenceModel
 
     if not isinstance(result._belief, EvidenceBelief):
         raise InputError("an evidence needs the method vbmc or basq")

@@ -216,7 +216,7 @@ def test_in_a_study_a_budget_does_not_depend_on_the_others(compute):
         ({"n": 10**5}, "at most 2,000"),
         ({"batch": 0}, "batch"),
         ({"noise_std": -1}, "noise_std"),
-        ({"prior": [(0, 1)]}, "prior: expected a bq.Uniform"),
+        ({"prior": [(0, 1)]}, "prior: .* for a range, give bq.Uniform"),
         ({"prior": bq.Gaussian(np.zeros(30))}, "at most 20 dimensions"),
         ({"method": "adaptive"}, "use vbmc or basq"),
         ({"start": [[1, 2, 3]]}, r"start: .* shape \(m, 2\)"),

@@ -14,9 +14,9 @@ from bqbench.core.arrays import Array
 from bqbench.gp.belief import Belief, tails_of
 from bqbench.measures.normalised import Normalised
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.surrogate import LogJoint, LogLikelihoods
+from bqbench.methods.evidence.surrogate import LogLikelihoods
 from bqbench.methods.evidence.variational import ImportanceSample, resample
-from bqbench.numerics.gaussian_mixture import GaussianMixture, log_prior, log_sum, shares
+from bqbench.numerics.gaussian_mixture import log_prior, log_sum, shares
 
 
 class EvidenceEstimate(NamedTuple):
@@ -121,29 +121,3 @@ def diagnose(
     if not max(estimate.offset(0.975), -estimate.offset(0.025)) <= const.WIDEST_SIDE:
         return "the surrogate is too unsure, or has changed too much of late"
     return ""
-
-
-@dataclass(frozen=True)
-class EvidenceModel:
-    """What remains of a run: its surrogate of the posterior, and the estimates on the way."""
-
-    prior: Normalised
-    joint: LogJoint
-    mixture: GaussianMixture
-    history: tuple[EvidenceEstimate, ...]
-
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        """Return the likelihood at the points, and its standard deviation by linearisation."""
-        z = self.prior.normal(self.prior.measure.standardise(points))
-        with np.errstate(over="ignore"):
-            likelihood = np.exp(self.joint.log_likelihood(z) + log_ndtr(self.joint.margin(z)))
-        return likelihood, likelihood * self.joint.std(z)
-
-    def sample(self, size: int, rng: np.random.Generator) -> Array:
-        """Draw parameters from the posterior, by resampling importance samples."""
-        drawn = []
-        for start in range(0, size, const.DRAWS_PER_POOL):
-            pool = ImportanceSample.draw(self.joint, self.mixture, const.POOL_SIZE, rng)
-            drawn.append(rng.choice(pool.z, min(const.DRAWS_PER_POOL, size - start), p=pool.weights))
-        whole = self.prior.measure.image or self.prior.measure
-        return whole.to_inputs(self.prior.place(np.vstack(drawn)))

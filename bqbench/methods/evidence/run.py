@@ -14,9 +14,10 @@ from bqbench.measures.base import Measure
 from bqbench.measures.normalised import Normalised
 from bqbench.methods.base import Model
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.estimate import EvidenceEstimate, EvidenceModel, diagnose, error_scales
+from bqbench.methods.evidence.estimate import EvidenceEstimate, diagnose, error_scales
 from bqbench.methods.evidence.iteration import Iteration
 from bqbench.methods.evidence.mode_search import ModeSearch
+from bqbench.methods.evidence.model import EvidenceModel, FittedPeak
 from bqbench.methods.evidence.selection import SelectionRule, draw_candidates, initial_nodes
 from bqbench.methods.evidence.surrogate import LogLikelihoods, fewest_values
 from bqbench.methods.evidence.variational import ImportanceSample
@@ -186,7 +187,8 @@ class EvidenceRun:
         else:
             cause = "the search for it has not ended"
         warning = cause and f"the posterior's mass is not resolved with {final.n} nodes: {cause}"
-        model = EvidenceModel(self._prior, final.joint, final.mixture, (*self._history, estimate))
+        peak = FittedPeak(final.joint, final.mixture, final.inflation, estimate)
+        model = EvidenceModel(self._prior, (peak,), (*self._history, estimate))
         return Conclusion(estimate, warning, model)
 
     def _without_a_surrogate(self) -> Conclusion:

@@ -1,0 +1,64 @@
+"""What remains of a run for an evidence: a surrogate for each peak of the posterior."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from bqbench.core.arrays import Array
+from bqbench.measures.normalised import Normalised
+from bqbench.methods.evidence import constants as const
+from bqbench.methods.evidence.estimate import EvidenceEstimate
+from bqbench.methods.evidence.surrogate import LogJoint
+from bqbench.methods.evidence.variational import ImportanceSample
+from bqbench.numerics.gaussian_mixture import GaussianMixture, shares
+
+
+class FittedPeak(NamedTuple):
+    """One peak's surrogate, which has no mass where another peak's applies, and its part of the evidence."""
+
+    joint: LogJoint
+    mixture: GaussianMixture
+    inflation: float  # of the surrogate's standard deviation, as its recent errors call for
+    estimate: EvidenceEstimate
+
+
+@dataclass(frozen=True)
+class EvidenceModel:
+    """The surrogates of the posterior, and the estimates on the way."""
+
+    prior: Normalised
+    peaks: tuple[FittedPeak, ...]
+    history: tuple[EvidenceEstimate, ...]
+
+    @property
+    def shares(self) -> Array:
+        """Each peak's share of the posterior."""
+        return shares(np.array([each.estimate.value for each in self.peaks]))
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """Return the likelihood at the points, and its standard deviation by linearisation."""
+        z, joints = (
+            self.prior.normal(self.prior.measure.standardise(points)),
+            [each.joint for each in self.peaks],
+        )
+        with np.errstate(over="ignore"):
+            parts = np.exp([each.log_likelihood(z) + log_ndtr(each.margin(z)) for each in joints])
+        return parts.sum(axis=0), (parts * [each.std(z) for each in joints]).sum(axis=0)
+
+    def parameters(self, z: Array, rng: np.random.Generator) -> Array:
+        """Return the likelihood's columns for some points of the surrogates' posterior."""
+        whole = self.prior.measure.image or self.prior.measure
+        return whole.to_inputs(self.prior.place(z))
+
+    def sample(self, size: int, rng: np.random.Generator) -> Array:
+        """Draw parameters from the posterior, by resampling importance samples."""
+        owners, z = rng.choice(len(self.peaks), size, p=self.shares), np.empty((size, self.prior.measure.dim))
+        for at, peak in enumerate(self.peaks):
+            rows = np.flatnonzero(owners == at)
+            for start in range(0, len(rows), const.DRAWS_PER_POOL):
+                pool = ImportanceSample.draw(peak.joint, peak.mixture, const.POOL_SIZE, rng)
+                part = rows[start : start + const.DRAWS_PER_POOL]
+                z[part] = rng.choice(pool.z, len(part), p=pool.weights)
+        return self.parameters(z, rng)
