@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 import bqbench as bq
-from bqbench.families.evidence import SHAPES, Narrow
+from bqbench.families.likelihoods import SHAPES, Narrow
 
 
 class Problem(NamedTuple):
