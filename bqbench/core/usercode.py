@@ -13,7 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from bqbench.core.errors import InputError
+from bqbench.core.errors import CallError, InputError
 from bqbench.core.files import user_path
 from bqbench.core.imports import (
     Modules,
@@ -209,6 +209,16 @@ def cause_of(error: BaseException) -> str:
     if isinstance(error, InputError):
         return str(error)
     return f"{type(error).__name__}: {error}{place_of(error)}"
+
+
+def is_misfit(error: BaseException) -> bool:
+    """Say whether it is one of the errors that a function for one point raises when it is given many."""
+    return type(error) in (TypeError, ValueError, IndexError)
+
+
+def call_advice(advice: str, error: BaseException) -> CallError:
+    """Return the error that says how a user's function is called, and what it raised."""
+    return CallError(f"{advice}. It raised {cause_of(error)}")
 
 
 def place_of(error: BaseException) -> str:

@@ -1,6 +1,7 @@
 """Calling a user's function and putting what it returns into a store, so that nothing is lost if it stops."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
@@ -9,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqbench.core.arrays import Array
-from bqbench.core.errors import CallError, InputError
+from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries, Row, Store
 from bqbench.core.text import brief, printable
-from bqbench.core.usercode import cause_of
+from bqbench.core.usercode import call_advice, cause_of, is_misfit
 from bqbench.core.values import (
     SetupError,
     ShapeError,
@@ -28,8 +29,11 @@ from bqbench.evaluation.problem import Problem
 from bqbench.evaluation.progress import Progress
 
 _ONE_AT_A_TIME = "if f takes one point at a time, pass vectorized=False"
-# What NumPy says when code for one number is given an array.
-_WANTS_A_SCALAR = ("converted to Python scalars", "truth value of an array")
+# What code for one point raises when it is given an array of one row, whichever node that holds.
+_WANTS_A_POINT = re.compile(
+    r"converted to Python scalars|truth value of an array"
+    r"|for axis 0 with size 1$|unpack \(expected \d+, got 1\)"
+)
 
 
 class Evaluations(NamedTuple):
@@ -103,7 +107,8 @@ class Evaluator:
         if hasattr(returned, "mask"):
             is_masked = masked_among(returned).reshape(len(x), -1).any(axis=1)
             self._causes |= {node.tobytes(): None for node in x[is_masked]}
-        self._has_returned = True
+        # A function for one point can take the rows of a square array for its coordinates.
+        self._has_returned |= len(x) == 1 or len(x) != x.shape[1]
         self._progress.advance(len(x))
 
     def _one_at_a_time(self, f: Callable[..., Any], sites: Sites) -> None:
@@ -200,14 +205,15 @@ class Evaluator:
         return shaped_values(value, node[None], self._is_lenient, may_be_several=True).ravel().tolist()
 
     def _advise_on(self, error: Exception) -> None:
-        """If the very first call fails, point out that f may not have been written for arrays."""
-        is_misfit = isinstance(error, TypeError | ValueError | IndexError)
-        if is_misfit and self._integrand.is_vectorized and not self._has_returned:
+        """If the very first call fails, point out that f may not have been written for arrays.
+
+        Where failures are skipped, that ends the run only if the error leaves no doubt.
+        """
+        may_be_the_node = self._integrand.skips_failures and not _WANTS_A_POINT.search(str(error))
+        if is_misfit(error) and self._integrand.is_vectorized and not (self._has_returned or may_be_the_node):
             dim = self._problem.measure.dim
             advice = f"f gets many points at once, in an array of shape (n, {dim}); {_ONE_AT_A_TIME}"
-            if any(phrase in str(error) for phrase in _WANTS_A_SCALAR):
-                raise CallError(f"{advice}. It raised {cause_of(error)}") from error
-            error.add_note(advice)
+            raise call_advice(advice, error) from error
 
     def _attach_evaluations(self, error: BaseException) -> None:
         made, layout = self._store.since(self._start), self._store.layout
