@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from bqbench.measures.transformed import Transformed
     from bqbench.methods.acquisitions import Acquisition
     from bqbench.methods.function import FunctionMethod as Method
+    from bqbench.results.bayes_factor import BayesFactor, bayes_factor
     from bqbench.results.evidence import Evidence
     from bqbench.results.integral import Integral
     from bqbench.results.optimum import BestSetting
@@ -37,14 +38,15 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Acquisition", "BestSetting", "Copula", "Design", "Evidence", "Family", "Gaussian", "InputError",
-    "Integral", "Kernel", "Method", "Probability", "Results", "Session", "Sphere", "Transformed",
-    "UnavailableError", "Uniform", "evidence", "integrand", "integrate", "integrate_data", "integrate_levels",
-    "load", "optimum", "probability", "quad", "run",
+    "Acquisition", "BayesFactor", "BestSetting", "Copula", "Design", "Evidence", "Family", "Gaussian",
+    "InputError", "Integral", "Kernel", "Method", "Probability", "Results", "Session", "Sphere",
+    "Transformed", "UnavailableError", "Uniform", "bayes_factor", "evidence", "integrand", "integrate",
+    "integrate_data", "integrate_levels", "load", "optimum", "probability", "quad", "run",
 ]  # fmt: skip
 
 _HOMES = {
     "Acquisition": "methods.acquisitions",
+    "BayesFactor": "results.bayes_factor",
     "BestSetting": "results.optimum",
     "Copula": "measures.reading",
     "Design": "designs.base",
@@ -62,6 +64,7 @@ _HOMES = {
     "Transformed": "measures.transformed",
     "UnavailableError": "core.errors",
     "Uniform": "measures.box",
+    "bayes_factor": "results.bayes_factor",
     "evidence": "api.evidence",
     "integrand": "api.integrand",
     "integrate": "api.integrate",

@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from bqbench.api.arguments import OnFailure, Spending, read_integrand, read_measure
 from bqbench.api.earlier import read_evaluations, read_nodes
 from bqbench.api.solve import solve
-from bqbench.core.errors import Faults, InputError
+from bqbench.core.errors import Faults, InputError, UnavailableError
 from bqbench.core.registry import Count, Positive, Seed
 from bqbench.core.sites import Sites
 from bqbench.core.text import brief
 from bqbench.entries import Entry, build_method, construct, convert, given, read_fields
-from bqbench.evaluation.problem import Domain
+from bqbench.evaluation.problem import Domain, Problem
 from bqbench.measures.base import Measure
+from bqbench.measures.plausible import read_plausible
+from bqbench.measures.sphere import Sphere
 from bqbench.methods.base import Method
 from bqbench.methods.evidence import EvidenceMethod
 from bqbench.results.evidence import Evidence, evidence_of
@@ -26,8 +28,10 @@ from bqbench.results.evidence import Evidence, evidence_of
 
 def evidence(
     log_likelihood: Callable[..., Any],
-    prior: Any,
+    prior: Any = None,
     *,
+    plausible: Any = None,
+    bounds: Any = None,
     n: int | None = None,
     tol: float | None = None,
     max_n: int | None = None,
@@ -45,11 +49,18 @@ def evidence(
 ) -> Evidence:
     """Estimate the log of a model's evidence, which is the mean of its likelihood under its prior.
 
+    With `plausible` in place of `prior`, the function is a log joint density, which includes the prior. The
+    evidence is then the integral of that density.
+
     If the likelihood raises or is interrupted, the exception's `evaluations` has the nodes and values so far.
 
     Args:
         log_likelihood: Maps points of shape (m, d) to values of shape (m,). A value may be −∞.
-        prior: What `integrate` takes as its `measure`.
+        prior: What `integrate` takes as its `measure`, if all its parameters are continuous or constant.
+        plausible: For a log joint density, a pair (lower, upper) for each parameter, or a dict of them by
+            name. They say roughly where the posterior lies, and do not confine it.
+        bounds: For a log joint density, the pairs beyond which it is 0. A limit may be infinite or None,
+            and a dict needs to name only the parameters that have one.
         n: The number of evaluations to spend, including those of `start` and `evaluations`.
         tol: Or stop once the error of the log evidence is within this.
         max_n: With a tolerance, the number of evaluations at which to give up. The default is 100(d + 2).
@@ -72,34 +83,71 @@ def evidence(
     faults = Faults()
     if not callable(log_likelihood):
         faults.add(("log_likelihood",), f"expected a function, got {brief(log_likelihood)}")
-    with faults.at("prior"):
-        measure = read_prior(prior)
     integrand = read_integrand([log_likelihood], faults, args, vectorized, workers, on_failure)
+    options = given(batch=batch, noise_std=noise_std)
+    problem = read_evidence_problem(prior, plausible, bounds, faults, n, tol, max_n, method, seed, **options)
+    called = "log joint density" if prior is None else "prior"
+    with faults.at("start"):
+        first = None if start is None else Sites(read_nodes(start, problem.measure, called)[None])
+        if first is not None and first.n > problem.budget.most:
+            raise InputError(f"its {first.n} points are more than the budget of {problem.budget.most}")
+    with faults.at("evaluations"):
+        known = read_evaluations(evaluations, problem, called)
+    faults.raise_any()
+    return evidence_of(solve(integrand, problem, journal, known, first))
+
+
+def read_evidence_problem(
+    prior: Any,
+    plausible: Any,
+    bounds: Any,
+    faults: Faults,
+    n: int | None = None,
+    tol: float | None = None,
+    max_n: int | None = None,
+    method: Entry | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Problem:
+    """Read the arguments of `evidence`, and raise their faults with those that the caller has found."""
+    if prior is None and plausible is not None:
+        with faults.at():
+            measure = read_plausible(plausible, bounds)
+    else:
+        with faults.at("prior"):
+            measure = read_prior(prior)
+        for name in given(plausible=plausible, bounds=bounds) if prior is not None else ():
+            faults.add((name,), "is for a log joint density, and does not go with a prior")
     with faults.at():
         spending = construct(_Spending, given(n=n, tol=tol, max_n=max_n)).for_the_integral
     with faults.at("seed"):
         seed = convert(seed, Seed)
     with faults.at():
-        chosen = _method(method, given(batch=batch, noise_std=noise_std))
+        chosen = _method(method, options)
     faults.raise_any()
-    problem = spending.problem(Domain(measure, 1), chosen, seed, in_logs=True)
-    with faults.at("start"):
-        first = None if start is None else Sites(read_nodes(start, measure, "prior")[None])
-        if first is not None and first.n > problem.budget.most:
-            raise InputError(f"its {first.n} points are more than the budget of {problem.budget.most}")
-    with faults.at("evaluations"):
-        known = read_evaluations(evaluations, problem, "prior")
-    faults.raise_any()
-    return evidence_of(solve(integrand, problem, journal, known, first))
+    return spending.problem(Domain(measure, 1), chosen, seed, in_logs=True)
 
 
 def read_prior(prior: Any) -> Measure:
     if prior is None:
-        raise InputError("an evidence needs one, such as bq.Gaussian(0) or a SciPy distribution")
+        raise InputError(
+            "an evidence needs one, such as bq.Gaussian(0) or a SciPy distribution; "
+            "for a log joint density, give `plausible` instead"
+        )
     try:
-        return read_measure(None, prior)
+        measure = read_measure(None, prior)
     except InputError as error:
         raise InputError(str(error).replace("measure must be", "expected")) from None
+    for axis in measure.latent.discrete_axes:
+        raise UnavailableError(
+            f"the parameter {brief(measure.latent.axis_names[axis])} is discrete, and the surrogate needs "
+            "continuous ones; sum it out in the likelihood, weighting each value by its prior probability"
+        )
+    if isinstance(measure, Sphere):
+        raise UnavailableError(
+            "a sphere's three coordinates are not free; use a height from -1 to 1 and an angle, both uniform"
+        )
+    return measure
 
 
 @dataclass(frozen=True)

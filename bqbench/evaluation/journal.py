@@ -244,7 +244,7 @@ class UserJournal(Journal):
         have_args = all(each.removeprefix("log ").startswith("f with args") for each in both)
         if have_args or both[0].startswith("log f") != both[1].startswith("log f"):
             raise InputError(f"it holds {theirs}, and not {ours}; use another file")
-        if all(each.startswith("f from") for each in both):
+        if all(each.removeprefix("log ").startswith("f from") for each in both):
             self.warn(f"it holds {theirs}, which is taken to be the same as {ours}")
 
 

@@ -99,4 +99,4 @@ class Problem:
             refuse_where(~self.is_value(values), values, x)
         if self.method.takes_logs and not self.in_logs:
             return logarithms(values, x, self.method.takes_zeros)
-        return values
+        return values + self.measure.log_weight(x) if self.in_logs else values

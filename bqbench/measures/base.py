@@ -162,6 +162,10 @@ class Measure(Named):
         """Multiply values of f by the Jacobian, if any, that the integrand has in standard coordinates."""
         return values
 
+    def log_weight(self, x: Array) -> Any:
+        """Return what is added to log f at points of the domain, before a method is told it."""
+        return 0.0
+
     def doubt(self, standard: Array) -> str:
         """Return a warning if data at these nodes may say less of the integral than they seem to, or ""."""
         return ""

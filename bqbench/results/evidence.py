@@ -1,8 +1,8 @@
 """The result of estimating a model's evidence."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from bqbench.core.registry import Count, Seed
 from bqbench.core.text import brief
 from bqbench.drawing.evidence import convergence_figure, corner_figure
 from bqbench.entries import convert
+from bqbench.results.answers.answer import Answer
 from bqbench.results.integral import Integral
+from bqbench.results.posterior import inference_data, posterior_mean, summary_table
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
     from bqbench.methods.evidence.estimate import EvidenceEstimate
@@ -31,7 +34,7 @@ class Evidence:
         log_evidence: The estimate.
         n: The number of evaluations.
         nodes: The points at which the log-likelihood was evaluated, with shape (n, d).
-        values: Its values there, with shape (n,).
+        values: Its values there, or those of the log joint density, with shape (n,).
         converged: Whether the tolerance was met, or None if none was asked for.
         message: A reason not to trust the result. It is usually empty.
     """
@@ -63,17 +66,65 @@ class Evidence:
         faults.raise_any()
         return self._fitted().sample(size, np.random.default_rng(seed))
 
+    def expectation(self, g: Callable[[Any], Any], *, vectorized: bool = True) -> Answer:
+        """Return the posterior mean of a function of the parameters, with its `std` and `interval()`.
+
+        These say how well that mean is known, and include the surrogate's doubt about the likelihood.
+
+        Args:
+            g: Maps points of shape (m, d) to values of shape (m,) or (m, k). It must be cheap, since it gets
+                tens of thousands of points.
+            vectorized: If false, it gets one point at a time: a float, or an array of shape (d,).
+        """
+        if not callable(g):
+            raise InputError(f"g: expected a function, got {brief(g)}")
+        return replace(posterior_mean(self._fitted(), g, vectorized), message=self.message)
+
+    def summary(self, level: float = 0.95) -> "pandas.DataFrame":
+        """Return a table of the posterior, with a row for each parameter.
+
+        Its columns are `mean`, `std`, `lower`, `median` and `upper`. A parameter lies between `lower` and
+        `upper` with probability `level`. `attrs["message"]` has any reason not to trust the table.
+        """
+        table = summary_table(self._fitted(), level)
+        table.attrs["message"] = self.message
+        return table
+
+    def to_arviz(self, draws: int = 1000, chains: int = 4, seed: int = 0) -> Any:
+        """Return samples of the posterior for ArviZ, which must be installed.
+
+        The posterior's `attrs` have the `log_evidence` and the `message`. The chains are independent samples
+        of one surrogate, so diagnostics such as R-hat say nothing of how good that is.
+
+        Args:
+            draws: The length of each chain.
+            chains: Their number.
+            seed: The source of the samples.
+        """
+        faults = Faults()
+        with faults.at("draws"):
+            draws = convert(draws, Count)
+        with faults.at("chains"):
+            chains = convert(chains, Count)
+        faults.raise_any()
+        samples = self.sample(chains * draws, seed).reshape(chains, draws, -1)
+        attributes = {"log_evidence": self.log_evidence, "message": self.message}
+        return inference_data(samples, self._fitted().inputs.input_names, attributes)
+
     def plot(self, names: Sequence[str] | None = None) -> "Figure":
         """Draw a corner plot: the posterior of each parameter and of each pair, with the nodes.
 
         Args:
-            names: One for each parameter.
+            names: One for each parameter, in place of the prior's. A constant is not drawn.
         """
         dim = self.nodes.shape[1]
-        labels = [f"x{axis + 1}" for axis in range(dim)] if names is None else np.ravel(names).tolist()
+        labels = self._fitted().inputs.input_names if names is None else np.ravel(names).tolist()
         if len(labels) != dim:
             raise InputError(f"names: expected one for each of the {dim} parameters, got {brief(names)}")
-        return corner_figure(self.sample(_DRAWN), self.nodes, list(map(str, labels)), self._title)
+        samples = self.sample(_DRAWN)
+        drawn = np.flatnonzero(np.ptp(samples, axis=0))
+        shown = [str(labels[at]) for at in drawn]
+        return corner_figure(samples[:, drawn], self.nodes[:, drawn], shown, self._title)
 
     def plot_convergence(self) -> "Figure":
         """Draw the log evidence and its 95% interval against the number of evaluations."""

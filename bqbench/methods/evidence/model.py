@@ -7,9 +7,11 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from bqbench.core.arrays import Array
+from bqbench.measures.base import Measure
 from bqbench.measures.normalised import Normalised
 from bqbench.methods.evidence import constants as const
 from bqbench.methods.evidence.estimate import EvidenceEstimate
+from bqbench.methods.evidence.expectation import WeightedPeak, WeightedPosterior
 from bqbench.methods.evidence.surrogate import LogJoint
 from bqbench.methods.evidence.variational import ImportanceSample
 from bqbench.numerics.gaussian_mixture import GaussianMixture, shares
@@ -33,6 +35,11 @@ class EvidenceModel:
     history: tuple[EvidenceEstimate, ...]
 
     @property
+    def inputs(self) -> Measure:
+        """The prior of the likelihood's columns, which has their names and any constants."""
+        return self.prior.measure.image or self.prior.measure
+
+    @property
     def shares(self) -> Array:
         """Each peak's share of the posterior."""
         return shares(np.array([each.estimate.value for each in self.peaks]))
@@ -49,8 +56,20 @@ class EvidenceModel:
 
     def parameters(self, z: Array, rng: np.random.Generator) -> Array:
         """Return the likelihood's columns for some points of the surrogates' posterior."""
-        whole = self.prior.measure.image or self.prior.measure
-        return whole.to_inputs(self.prior.place(z))
+        return self.inputs.to_inputs(self.prior.place(z))
+
+    def weighted(self, rng: np.random.Generator) -> WeightedPosterior:
+        """Draw an importance sample of the whole posterior."""
+        peaks = [
+            WeightedPeak(
+                ImportanceSample.draw(each.joint, each.mixture, const.FINAL_SAMPLE_SIZE, rng),
+                each.inflation,
+                each.estimate,
+            )
+            for each in self.peaks
+        ]
+        z = np.vstack([each.sample.z[each.rows] for each in peaks])
+        return WeightedPosterior(peaks, self.shares, self.parameters(z, rng))
 
     def sample(self, size: int, rng: np.random.Generator) -> Array:
         """Draw parameters from the posterior, by resampling importance samples."""
