@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from os import PathLike
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import OnFailure, Spending, read_integrand, read_measure
@@ -63,7 +64,7 @@ def probability(
         journal: A CSV file that keeps every evaluation. No node that it holds is evaluated again.
         workers: How many threads evaluate a batch at once, or an executor that does.
         on_failure: "raise" stops at an evaluation that raises or is not finite. "skip" records it and goes
-            around it, and does not count it as a failure of the system.
+            around it. The model then assumes that g is ordinary there.
         seed: The source of every random choice.
 
     Returns:
@@ -103,6 +104,8 @@ def read_probability_problem(
         domain = Domain(as_measure(measure) if bounds is None else read_measure(bounds, measure), 1)
     with faults.at():
         failure = Failure.read(below, above)
+        if outputs:
+            failure.margins(np.zeros((outputs, 0)))  # refuses another number of thresholds before any run
     with faults.at():
         is_stated = spending.keys() - {"max_n"}
         budget = construct(Spending, spending if is_stated else spending | {"rel_tol": USUAL_REL_TOL})

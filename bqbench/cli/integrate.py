@@ -3,6 +3,7 @@
 import math
 import os
 from contextlib import suppress
+from itertools import filterfalse
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,10 +36,13 @@ def integrate(
         Path | None, Option(metavar="FILE", help="Or the inputs' names and distributions, in YAML.")
     ] = None,
     below: Annotated[
-        float | None,
+        list[float] | None,
         Option(metavar="T", help="Estimate the probability that f is below T, and not its mean."),
     ] = None,
-    above: Annotated[float | None, Option(metavar="T", help="Or the probability that f is above T.")] = None,
+    above: Annotated[
+        list[float] | None,
+        Option(metavar="T", help="Or that f is above T. Either may be given for each output."),
+    ] = None,
     column: Annotated[Texts, Option(help="The name or number of f's column; repeat it for several.")] = None,
     nodes: Annotated[Texts, Option(help="A column of the nodes; once for each dimension.")] = None,
     errors: Annotated[Texts, Option(metavar="COLUMN", help="The column of f's standard errors.")] = None,
@@ -170,13 +174,13 @@ def integrate(
         raise typer.Exit(FAILED)
 
 
-def _read_threshold(below: float | None, above: float | None) -> dict[str, float]:
+def _read_threshold(below: list[float] | None, above: list[float] | None) -> dict[str, list[float]]:
     """Return the one of --below and --above that is given, if any, as an argument of `bq.probability`."""
-    threshold = {name: value for name, value in {"below": below, "above": above}.items() if value is not None}
+    threshold = {name: value for name, value in {"below": below, "above": above}.items() if value}
     if len(threshold) > 1:
         raise InputError("give --below or --above, but not both")
-    for name, value in threshold.items():
-        if not math.isfinite(value):
+    for name, values in threshold.items():
+        for value in filterfalse(math.isfinite, values):
             raise InputError(f"--{name} takes a finite number, got {value}")
     return threshold
 

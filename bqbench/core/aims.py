@@ -51,6 +51,18 @@ class Failure(Aim):
             raise InputError(f"there are {len(self.thresholds)} thresholds, and {len(values)} outputs")
         return (values - np.array(self.thresholds)[:, None]) * self.sign
 
+    def event(self, name: str) -> str:
+        """Say in words when the function of this name fails."""
+        side, limits = (
+            "below" if self.is_below else "above",
+            ", ".join(f"{each:.10g}" for each in self.thresholds),
+        )
+        return (
+            f"{name} is {side} {limits}"
+            if len(self.thresholds) == 1
+            else f"any output is {side} its limit of {limits}"
+        )
+
     @property
     def sign(self) -> int:
         """The derivative of a margin with respect to its value."""

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Legend = dict[str, "Artist"]
 
-MOST_BARS = 6  # regions
+MOST_LABELLED = 6  # regions
 _DECADES = 3  # of the convergence that are shown on each side of the last interval
 
 
@@ -67,7 +67,7 @@ def _draw_map(panel: "Axes", scores: Scores, plan: FailureMap) -> Legend:
     [legend["safe node"]] = panel.plot(*plan.nodes[~plan.fails].T, ".", color="black")
     [legend["failing node"]] = panel.plot(*plan.nodes[plan.fails].T, "x", color=COLOURS[7])
     [legend["most likely failure"]] = panel.plot(*scores.points.T, "*", color=COLOURS[3], markersize=9)
-    for point, share in zip(scores.points, scores.shares, strict=True):
+    for point, share in zip(scores.points[:MOST_LABELLED], scores.shares, strict=False):
         inward = -16 * point / (np.linalg.norm(point) or 1)
         panel.annotate(f"{share:.0%}", point, inward, textcoords="offset points", ha="center", va="center")
     panel.set_xlabel(f"{scores.names[0]}, as a normal score", parse_math=False)
@@ -79,7 +79,7 @@ def _draw_map(panel: "Axes", scores: Scores, plan: FailureMap) -> Legend:
 def _draw_bars(panel: "Axes", scores: Scores) -> Legend:
     from bqbench.drawing.style import COLOURS
 
-    shown, rows, legend = scores.points[:MOST_BARS], np.arange(len(scores.names)), Legend()
+    shown, rows, legend = scores.points[:MOST_LABELLED], np.arange(len(scores.names)), Legend()
     for at, (point, colour) in enumerate(zip(shown, (*COLOURS[:3], *COLOURS[4:]), strict=False)):
         height = 0.8 / len(shown)
         bars = panel.barh(rows - 0.4 + (at + 0.5) * height, point, height, color=colour)

@@ -54,8 +54,10 @@ class OwnIntegrand(Single):
             raise InputError(f"give either {given[0]} or {given[1]}, not both")
         if self.log_values and self.truth is None:
             raise InputError("log_values needs `truth`, the logarithm of the integral")
-        if self.aim != Aim() and (self.truth is None or self.log_values):
-            raise InputError("below and above need `truth`, the probability, and do not go with log_values")
+        if self.aim != Aim() and self.log_values:
+            raise InputError("below and above do not go with log_values")
+        if self.aim != Aim() and self.truth is None:
+            raise InputError("below and above need `truth`, the probability")
         if not given:
             object.__setattr__(self, "bounds", ((0.0, 1.0),))
         dim = self.measure.dim

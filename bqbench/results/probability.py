@@ -3,12 +3,14 @@
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.core.files import user_path
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries, Store
 from bqbench.drawing.probability import FailureMap, Scores, probability_figure
@@ -81,8 +83,8 @@ class Probability(Integral):
         return failure_figure(self, in_pyplot=True)
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write the report of `output`."""
-        self.output.report(path)
+        """Write the report of `output`, with the probability and its figure at the top."""
+        write_failure_report(self, user_path(path))
 
     def figures(self) -> dict[str, "Figure"]:
         """Return the figures of that report by name."""
@@ -104,6 +106,13 @@ class Probability(Integral):
 def probability_of(result: Integral) -> Probability:
     """Recast the result of a problem that is aimed at a probability."""
     return Probability(**{each.name: getattr(result, each.name) for each in fields(Integral)})
+
+
+def write_failure_report(result: Probability, path: Path, source: str = "") -> None:
+    from bqbench.results.report.page import Asked, write_report
+
+    asked = Asked.of(result._fitted().failure.event("f"), result, failure_figure(result))
+    write_report(result.output.columns or [result.output], path, source, [asked])
 
 
 def failure_figure(result: Probability, in_pyplot: bool = False) -> "Figure":

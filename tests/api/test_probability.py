@@ -120,6 +120,43 @@ def test_every_kind_of_input_and_output(g, measure, threshold, truth):
     assert is_right(bq.probability(g, measure, **threshold), truth)
 
 
+def test_a_dent_at_the_design_point_of_a_plane_is_found():
+    def dented(x):
+        return 3 - x[:, 0] - np.maximum(0, 1 - ((x[:, 0] - 2.6) ** 2 + x[:, 1] ** 2) / 1.44) ** 2
+
+    truth = np.mean(dented(special.ndtri(stats.qmc.Sobol(2, rng=0).random_base2(19))) < 0)
+    assert bq.probability(dented, [N, N], below=0, n=60).mean == pytest.approx(truth, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("threshold", "edge"), [({"above": 300}, 20.5), ({"above": 299.9}, 19.5), ({"below": 260}, 20.5)]
+)
+def test_rounded_values_fail_where_they_round_past_the_threshold(threshold, edge):
+    result = bq.probability(lambda x: np.round(280 + 4 * x.sum(axis=1)), [N, N], n=40, **threshold)
+    assert result.mean == pytest.approx(N.sf(edge / 32**0.5), rel=0.15)
+    assert holds(result, N.sf(edge / 32**0.5))
+
+
+def test_a_few_values_of_pass_or_fail_get_a_wide_interval():
+    result = bq.probability(lambda x: 1.0 * (plane(x) < 0), [N, N], above=0.5, n=20, seed=1)
+    assert holds(result, TAIL)
+    assert "only two values" in result.message
+
+
+def test_a_limit_less_a_lognormal_load():
+    result = bq.probability(
+        lambda x: np.exp(12) - x.prod(axis=1), [stats.lognorm(1.5)] * 4, below=0, max_n=90
+    )
+    assert is_right(result, N.sf(4))
+
+
+def test_regions_that_lie_one_behind_the_other_are_told_apart():
+    result = bq.probability(lambda x: 1.5 + np.sin(5 * x[:, 0]) - 0.25 * x[:, 0], N, below=0)
+    assert [each.probability / result.mean for each in result.regions] == pytest.approx(
+        [0.92, 0.076], abs=0.02
+    )
+
+
 def test_no_failure_gives_an_upper_bound_which_can_meet_an_absolute_tolerance():
     result = bq.probability(lambda x: 2 + np.sin(x[:, 0]), [N, N], below=0)
     assert (result.mean, result.converged, result.regions) == (0, False, ())
@@ -222,6 +259,10 @@ def test_the_command_line_takes_a_program_its_journal_and_a_table(cli):
     assert json.loads(cli(f"integrate table.csv {common} --json").stdout)["mean"] == pytest.approx(
         TAIL, rel=0.1
     )
+    assert "once for each" in cli(f"integrate table.csv {common} --above 9").stderr
+    assert "2 thresholds, and 1 outputs" in cli(f"integrate calls.csv {common} --above 9").stderr
+    assert cli(f"integrate calls.csv {common} --report page.html").exit_code == 0
+    assert "The probability that f is above 7.5" in Path("page.html").read_text(encoding="utf-8")
     assert "but not both" in cli(f"integrate table.csv {common} --below 1").stderr
     assert "--below takes a finite number" in cli("integrate table.csv --below nan").stderr
 

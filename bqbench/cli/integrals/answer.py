@@ -29,6 +29,7 @@ class NamedResult:
     result: "Integral"
     facts: dict[str, Any] = field(default_factory=dict)  # for the JSON
     probability: "Answer | Probability | None" = None  # which is shown in place of the integral
+    event: str = ""  # that a table's probability is of
 
     @property
     def shown(self) -> "Answer | Integral":
@@ -59,11 +60,17 @@ def draw(answer: Printout, path: Path) -> None:
 
 def write_page(answer: Printout, path: Path, source: str) -> None:
     """Write the page that --report asks for."""
-    from bqbench.results.report.page import write_report
+    from bqbench.results.probability import Probability, write_failure_report
+    from bqbench.results.report.page import Asked, write_report
 
     note("Working out the answers for the report")
-    results = [getattr(named.result, "output", named.result) for named in answer.results]
-    write_report([column for each in results for column in each.columns or [each]], path, source)
+    results = [named.result for named in answer.results]
+    if isinstance(results[0], Probability):
+        write_failure_report(results[0], path, source)
+    else:
+        write_report(
+            results, path, source, [Asked.of(each.event, each.shown) for each in answer.results if each.event]
+        )
     note(f"Wrote {path}")
 
 

@@ -111,7 +111,9 @@ def integrate_journal(path: Path, header: list[str], **domain: Any) -> Printout:
         raise InputError(
             f"the journal {path} has levels; repeat the command that wrote it, which runs nothing twice"
         )
-    problem = _problem_of(ProgramOptions([], gradient=layout.has_gradient), n=1, **domain)
+    problem = _problem_of(
+        ProgramOptions([], outputs=layout.outputs, gradient=layout.has_gradient), n=1, **domain
+    )
     with _in_the_terminals_words():
         journal = UserJournal(path, problem.measure, replace(problem.layout, outputs=layout.outputs))
     note(f"Read {len(journal)} rows of the journal")
@@ -142,11 +144,13 @@ def _answer(result: Integral, problem: Problem) -> Printout:
 
 def _with_regions(result: Probability, measure: Measure) -> Printout:
     facts = {"regions": [vars(each) | {"point": each.point.tolist()} for each in result.regions]}
+    shown = slice(result.values.ndim)  # a single output needs no number
     rows = [
-        [f"{each.probability:.3g}", *spelled_inputs(measure, each.point, "{:.4g}".format)]
+        [f"{each.probability:.3g}", str(each.output)][shown]
+        + spelled_inputs(measure, each.point, "{:.4g}".format)
         for each in result.regions
     ]
-    table = [["probability", *measure.input_names], *rows] if rows else []
+    table = [[*["probability", "output"][shown], *measure.input_names], *rows] if rows else []
     named = NamedResult("f(x)", result, probability=result)
     return Printout([named], partial(failure_figure, result), facts, regions=table)
 

@@ -13,6 +13,7 @@ from bqbench.cli.integrals.answer import NamedResult, Printout
 from bqbench.cli.integrals.cumulative import write_cumulative
 from bqbench.cli.integrals.domain import DomainOptions
 from bqbench.cli.terminal import note
+from bqbench.core.aims import Failure
 from bqbench.core.errors import InputError, NodeError
 from bqbench.evaluation.program import spelled_inputs
 from bqbench.fitting.columns import range_of_nodes
@@ -58,9 +59,19 @@ def integrate_table(
     return _with_suggestions(answer, data, domain.measure, suggestions(results[0], suggest))
 
 
-def with_probabilities(answer: Printout, threshold: dict[str, float]) -> Printout:
-    """Ask each column's model for the probability that f passes the threshold."""
-    asked = [replace(named, probability=named.result.probability(**threshold)) for named in answer.results]
+def with_probabilities(answer: Printout, threshold: dict[str, list[float]]) -> Printout:
+    """Ask each column's model for the probability that f passes its threshold."""
+    [(side, values)], count = threshold.items(), len(answer.results)
+    if len(values) not in (1, count):
+        raise InputError(f"give --{side} once, or once for each of the table's {counted(count, 'column')}")
+    asked = [
+        replace(
+            named,
+            probability=named.result.probability(**{side: value}),
+            event=Failure((value,), side == "below").event(named.name),
+        )
+        for named, value in zip(answer.results, np.resize(values, count), strict=True)
+    ]
     return replace(answer, results=asked)
 
 

@@ -15,6 +15,7 @@ ROUND_GROWTH = 0.04  # of the nodes are planned from one fit, as fewer would har
 
 # A process
 WARP_SCALES = (-5.0, 4.0, 19)  # the powers of 2 of the typical margin at which a warp may bend
+BOUND_SHARES = (-6.0, 3.0, 10)  # likewise, of the gap between the three outermost margins
 MOST_WARP_CHANGES = 3  # in one fit, each of which needs new hyperparameters
 WIDENING = 1.5  # of the posterior's deviation, as fitted hyperparameters make f seem easier than it is
 WIDENING_NODES = 5  # times √d, with which the deviation is twice as wide again
@@ -66,5 +67,8 @@ NARROW_RATIO = 1.1  # of those ends, below which the search gets all the nodes, 
 HIDDEN_QUANTILE = 0.9  # over the directions, of the mass that could still hide
 
 # The regions
+REGION_STARTS = 32  # of the searches for design points, which is more than a user would read
+CHECKED_WITHIN = 0.4  # of each design point, in z, lies a node before the run can end
+MOST_CHECKS = 2  # rounds of such nodes, as the points may go on moving
 LEAST_REGION_SHARE = 0.01  # of the probability, below which a region is not listed
 SAME_REGION = 0.05  # is the most by which the boundary recedes, in z, between two points of one region

@@ -55,7 +55,7 @@ def _tempered(log_weights: Array) -> Array:
 
 def _clusters(z: Array, weights: Array, rng: np.random.Generator) -> GaussianMixture:
     """Fit Gaussians of unit width to weighted points, and give each a twin with its points' own shape."""
-    centres, dim = _spread_centres(z, weights, rng), z.shape[1]
+    centres, dim = spread_centres(z, weights, constants.CLUSTERS, rng), z.shape[1]
     for _ in range(constants.CLUSTER_STEPS):
         closeness = -0.5 * scipy.spatial.distance.cdist(centres, z, "sqeuclidean")
         members = scipy.special.softmax(closeness, axis=0) * weights
@@ -72,11 +72,11 @@ def _clusters(z: Array, weights: Array, rng: np.random.Generator) -> GaussianMix
     return plain.mixed_with(GaussianMixture(sizes, centres, np.linalg.cholesky(shapes).astype(float)), 0.5)
 
 
-def _spread_centres(z: Array, weights: Array, rng: np.random.Generator) -> Array:
+def spread_centres(z: Array, weights: Array, count: int, rng: np.random.Generator) -> Array:
     """Choose points at random, each by its weight and by its distance from those before (k-means++)."""
     chosen, squares = [], np.ones(len(z))
-    for _ in range(constants.CLUSTERS):
-        chances = np.sqrt(weights) * squares**2
+    for _ in range(count):
+        chances = np.sqrt(weights) * squares**2 + np.finfo(float).tiny
         chosen.append(z[rng.choice(len(z), p=chances / chances.sum())])
         squares = scipy.spatial.distance.cdist(chosen, z, "sqeuclidean").min(axis=0)
     return np.array(chosen)

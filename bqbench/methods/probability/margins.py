@@ -16,6 +16,7 @@ from bqbench.methods.adaptive.cube.prior import BoxMeasure, BoxPrior
 from bqbench.methods.probability import constants
 from bqbench.methods.probability.pieces import STRAY, Split, Splitter
 from bqbench.methods.probability.process import MarginProcess
+from bqbench.methods.probability.rounding import between_rounded_values
 from bqbench.methods.probability.warps import warps_for
 
 
@@ -118,6 +119,7 @@ class MarginModel:
         """Fit the values (outputs, n) at some standard nodes, starting from the last fit if there is one."""
         x, z = coordinates_of_standard(measure, standard), normal_scores(measure, standard)
         box, outputs = BoxMeasure(measure, np.zeros(measure.dim), np.ones(measure.dim)), []
+        failure = between_rounded_values(failure, values)
         at_zero = failure.margins(np.zeros((len(values), 1)))[:, 0]
         for at, margins in enumerate(failure.margins(values)):
             if are_equal(margins):

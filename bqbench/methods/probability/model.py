@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from bqbench.core.aims import Failure
 from bqbench.core.arrays import Array, Mask
 from bqbench.methods.probability.estimate import ProbabilityEstimate
 from bqbench.methods.probability.margins import MarginModel
@@ -14,6 +15,7 @@ from bqbench.numerics.gaussian_mixture import GaussianMixture
 class FailureModel:
     """A `Model` of f that also knows where f fails, and how the estimate came about."""
 
+    failure: Failure
     margins: MarginModel
     proposal: GaussianMixture
     z: Array  # of the nodes

@@ -32,7 +32,7 @@ class RegionSearch:
     def __init__(
         self, model: MarginModel, directions: Array, probability: float, safe: Array, failed: Array
     ) -> None:
-        self._model, self._directions = model, directions
+        self._model, self._directions, self._safe = model, directions, safe
         self._depth = -scipy.special.ndtri(constants.HIDDEN_SHARE * probability)
         points = self._far_points()
         self._candidates = points[~model.fails(points)]
@@ -49,6 +49,13 @@ class RegionSearch:
         masses = np.zeros(len(self._directions))
         masses[: len(self._reaches)] = scipy.special.ndtr(-self._reaches)
         return float(np.quantile(masses, constants.HIDDEN_QUANTILE))
+
+    def widest_with(self, failing: Array) -> float:
+        """Return the largest mass of a half-space that holds one of these nodes, and no safe node."""
+        reaches = (self._safe @ self._directions.T).max(axis=0, initial=-np.inf)
+        return float(
+            scipy.special.ndtr(-reaches[(failing @ self._directions.T > reaches).any(axis=0)]).max(initial=0)
+        )
 
     def next_nodes(self, count: int) -> Array:
         """Choose nodes one by one, each to rule out the most. There are none once the search has ended."""

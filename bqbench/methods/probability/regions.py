@@ -19,12 +19,14 @@ class DesignPoint(NamedTuple):
 
 def design_points(model: MarginModel, proposal: GaussianMixture) -> list[DesignPoint]:
     """Return the design point of each region that has a fair share of the probability, the largest first."""
-    z, log_masses = importance.draw(proposal, 4 * constants.SAMPLE_POINTS, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    z, log_masses = importance.draw(proposal, 4 * constants.SAMPLE_POINTS, rng)
     fails = model.fails(z)
     if not fails.any():
         return []
     z, masses = z[fails], scipy.special.softmax(log_masses[fails])
-    clusters = scipy.spatial.distance.cdist(z, np.unique(proposal.means, axis=0)).argmin(axis=1)
+    centres = importance.spread_centres(z, masses, min(constants.REGION_STARTS, len(z)), rng)
+    clusters = scipy.spatial.distance.cdist(z, centres).argmin(axis=1)
     starts = [min(z[clusters == at], key=np.linalg.norm) for at in np.unique(clusters)]
     points = sorted((_nearest_failure(model, each) for each in starts), key=lambda each: each.z @ each.z)
     nodes = np.array([each.z for each in points])
@@ -67,12 +69,12 @@ def _nearest_failure(model: MarginModel, start: Array) -> DesignPoint:
 
 
 def _are_joined(model: MarginModel, points: Array) -> Array:
-    """Say which pairs of design points have no stretch of safety between them, at their own distance."""
-    radii, dim = np.linalg.norm(points, axis=1), points.shape[1]
-    middles = points + points[:, None]
-    lengths = np.linalg.norm(middles, axis=2, keepdims=True)
-    reach = np.maximum(radii, radii[:, None])[..., None] + constants.SAME_REGION
-    between = np.divide(reach * middles, lengths, out=np.zeros_like(middles), where=lengths > 0)
-    are_close = scipy.spatial.distance.cdist(points, points) < 10 * constants.SAME_REGION
-    are_alike = points @ points.T >= 0  # the middle of two opposite points has no direction
-    return are_close | (are_alike & model.fails(between.reshape(-1, dim)).reshape(are_close.shape))
+    """Say which pairs of design points the model fails between, along an arc just beyond them."""
+    radii, shares = np.linalg.norm(points, axis=1), np.linspace(0, 1, 7)[1:-1, None, None]
+    chords = shares[..., None] * points + (1 - shares[..., None]) * points[:, None]
+    lengths = np.linalg.norm(chords, axis=3, keepdims=True)
+    reaches = (shares * radii + (1 - shares) * radii[:, None])[..., None] + constants.SAME_REGION
+    arcs = np.divide(reaches * chords, lengths, out=np.zeros_like(chords), where=lengths > 0)
+    fails = model.fails(arcs.reshape(-1, points.shape[1])).reshape(arcs.shape[:3])
+    are_close = scipy.spatial.distance.cdist(points, points) < 4 * constants.SAME_REGION
+    return are_close | (fails.all(axis=0) & (points @ points.T >= 0))  # opposite points have no arc

@@ -26,6 +26,7 @@ from bqbench.methods.probability.margins import MarginModel, normal_scores
 from bqbench.methods.probability.model import FailureModel
 from bqbench.methods.probability.pieces import NEAR
 from bqbench.methods.probability.region_search import RegionSearch, search_directions
+from bqbench.methods.probability.regions import design_points
 from bqbench.methods.stopping import EARLIER, Budget, Tolerance, Verdict
 
 
@@ -52,6 +53,7 @@ class ProbabilityRun:
         self._planned, self._asked, self._has_ended = np.empty((0, self._dim)), 0, False
         self._last: MarginModel | None = None  # the one that planned the current nodes
         self._history: list[ProbabilityEstimate] = []
+        self._checks = 0  # the rounds of nodes at the design points
 
     def ask(self, most: int) -> Sites:
         if not len(self._planned):
@@ -97,13 +99,15 @@ class ProbabilityRun:
             return None
         current, last = self._iteration, self._conclusion.estimate
         history = [each for each in self._history if each.n < last.n]
-        return FailureModel(current.model, current.proposal, self._z, self._margins < 0, [*history, last])
+        return FailureModel(
+            self._failure, current.model, current.proposal, self._z, self._margins < 0, [*history, last]
+        )
 
     def _advance(self, spent: int, planned: int) -> None:
         """Count some evaluations, drop some planned nodes, and forget what was inferred without them."""
         self._spent, self._has_ended = self._spent + spent, False
         self._planned, self._asked = self._planned[planned:], max(self._asked - planned, 0)
-        for name in ("_z", "_margins", "_iteration", "_search", "_is_searched", "_conclusion"):
+        for name in ("_z", "_margins", "_iteration", "_search", "_unchecked", "_is_searched", "_conclusion"):
             vars(self).pop(name, None)
 
     def _rng(self, purpose: str) -> np.random.Generator:
@@ -123,7 +127,13 @@ class ProbabilityRun:
         if self._probes:
             found, count = np.array(self._probes), self._whole_batches(len(self._probes))
         else:
-            found = self._search.next_nodes(self._share_of_search(count))
+            share = self._share_of_search(count)
+            found = self._search.next_nodes(share)
+            if share and not len(found) and len(self._unchecked):
+                found, self._checks = self._unchecked, self._checks + 1
+                count = self._whole_batches(len(found))
+            elif share and not len(found) and self._has_failure:
+                self._checks = constants.MOST_CHECKS
         taken = np.vstack([found, self._failed])
         return np.vstack([current.doubtful.select(count - len(found), taken, self._rng("candidates")), found])
 
@@ -229,7 +239,17 @@ class ProbabilityRun:
 
     @cached_property
     def _is_searched(self) -> bool:
-        return not (self._probes or len(self._search.next_nodes(1)))
+        return not (self._probes or len(self._search.next_nodes(1)) or len(self._unchecked))
+
+    @cached_property
+    def _unchecked(self) -> Array:
+        """The design points with no node near. A model that seems sure may never have been tried there."""
+        if self._checks >= constants.MOST_CHECKS or not self._has_failure:
+            return np.empty((0, self._dim))
+        found = design_points(self._iteration.model, self._iteration.proposal)
+        points = np.reshape([each.z for each in found], (-1, self._dim))
+        gaps = scipy.spatial.distance.cdist(points, np.vstack([self._z, self._failed])).min(axis=1)
+        return points[gaps > constants.CHECKED_WITHIN]
 
     def _may_conclude(self, tolerance: Tolerance) -> bool:
         """Say whether the model's doubt alone is within the tolerance, as a conclusion is dear."""
@@ -241,7 +261,7 @@ class ProbabilityRun:
     def _conclusion(self) -> Conclusion:
         n = self._observed.sites.n
         if not self._can_fit:
-            guess = ProbabilityEstimate(n, float(np.mean(self._margins < 0)) if n else 0.0, 1.0, 1.0)
+            guess = ProbabilityEstimate(n, 0.5, 0.5, 0.5)
             return Conclusion(guess, f"a model needs {FEWEST_FOR_A_PROCESS} values, and there are {n}")
         current = self._iteration
         value, error = current.resampled(self._wanted_error(current.estimate), self._rng("conclusion"))
@@ -252,6 +272,10 @@ class ProbabilityRun:
             return Conclusion(replace(estimate, below=value, above=bound - value), warning)
         if are_equal(self._margins):
             return Conclusion(estimate.widened(below=3 / n), f"f has the same value at all {n} nodes")
+        if len(np.unique(self._margins)) == 2:
+            widest = self._search.widest_with(self._z[self._margins < 0])
+            warning = "f takes only two values, which say little; return a stress or a margin if you can"
+            return Conclusion(estimate.widened(above=max(widest - value, 0)), warning)
         if not self._is_searched:
             warning = "the search for other regions of failure has not ended, so this may be too small"
             hidden = (

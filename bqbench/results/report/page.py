@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -13,6 +14,7 @@ from bqbench.core.files import TEMPORARY, replacing, writing_to
 from bqbench.core.text import joined_remarks, printable, some_of
 from bqbench.drawing.answers import with_warning
 from bqbench.drawing.pages import inline_svg, load_template
+from bqbench.results.answers.answer import Answer
 from bqbench.results.data_integral import DataIntegral, label_with_unit
 from bqbench.results.integral import Integral
 from bqbench.results.report.inputs import Input
@@ -26,6 +28,18 @@ _MOST_DIGITS = 10
 _TOPICS = {"spread": "the deviation and quantiles", "indices": "the Sobol' indices"}
 
 
+class Asked(NamedTuple):
+    """A probability that was asked for, which leads the page."""
+
+    estimate: Estimate
+    message: str
+    figure: Figure | None = None
+
+    @classmethod
+    def of(cls, event: str, answer: Answer | Integral, figure: Figure | None = None) -> "Asked":
+        return cls(Estimate(event, answer.mean, *answer.interval()), answer.message, figure)
+
+
 def check_report_path(path: Path) -> None:
     """Refuse a path at which no page can be written, and change nothing."""
     if path.suffix.lower() not in (".html", ".htm"):
@@ -37,7 +51,9 @@ def check_report_path(path: Path) -> None:
         tempfile.TemporaryFile(dir=folder).close()
 
 
-def write_report(outputs: Sequence[Integral], path: Path, source: str = "") -> None:
+def write_report(
+    outputs: Sequence[Integral], path: Path, source: str = "", asked: Sequence[Asked] = ()
+) -> None:
     """Write the page on the results for some outputs. `source` says where the evaluations came from."""
     check_report_path(path)
     reports = _reports(outputs)
@@ -53,6 +69,7 @@ def write_report(outputs: Sequence[Integral], path: Path, source: str = "") -> N
         outputs=reports,
         detailed=reports[:MOST_OUTPUTS],
         messages=_messages(reports),
+        asked=asked,
         inputs=inputs,
         no_inputs=no_inputs,
         source=printable(source),
