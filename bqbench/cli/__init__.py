@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from bqbench import __version__
-from bqbench.cli import analyse, compare, integrate, listing, plot, starters, study
+from bqbench.cli import analyse, compare, evidence, integrate, listing, plot, starters, study
 from bqbench.cli.integrals.domain import WithPairs
 from bqbench.cli.terminal import guarded
 
@@ -46,5 +46,6 @@ for command in (
 ):
     app.command()(guarded(command))
 app.command(cls=WithPairs)(guarded(integrate.integrate))
+app.command(cls=WithPairs)(guarded(evidence.evidence))
 app.command("list")(guarded(listing.list_parts))
 app.command()(guarded(starters.init))

@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 from bqbench.cli.integrals.answer import draw, say_answer, write_page
 from bqbench.cli.integrals.domain import DomainOptions
-from bqbench.cli.terminal import FAILED
+from bqbench.cli.terminal import FAILED, refuse
 from bqbench.core.errors import InputError
 
 MAX_SUGGESTIONS, MAX_OUTPUTS = 1000, 10_000
@@ -125,12 +125,12 @@ def integrate(
     for_tables |= {"day_first": day_first, "month_first": month_first, "suggest": suggest or None}
     if not command:
         running = {"jobs": jobs, "timeout": timeout, "outputs": outputs, "gradient": gradient}
-        _refuse(
+        refuse(
             spending | running | {"skip_failed": skip_failed, "cost": cost, "budget": budget},
             "needs --command",
         )
     if command:
-        _refuse(for_tables, "is for a table, and does not go with --command")
+        refuse(for_tables, "is for a table, and does not go with --command")
         if is_piped:
             raise InputError("--command needs a file for its journal, and - is standard input")
         if not domain.dim:
@@ -140,9 +140,9 @@ def integrate(
             )
         programs = ProgramOptions(command, jobs, timeout, outputs, gradient, skip_failed, cost, budget)
         if programs.has_levels:
-            _refuse(spending | model, "does not go with levels, whose runs are limited by --budget")
+            refuse(spending | model, "does not go with levels, whose runs are limited by --budget")
         if threshold:
-            _refuse(model, "does not go with --below or --above")
+            refuse(model, "does not go with --below or --above")
         answer = integrate_program(file, programs, **domain.arguments(), **spending, **(threshold or model))
     elif header and not any((for_tables | model).values()):
         answer = integrate_journal(file, header, **domain.arguments(), **threshold)
@@ -150,7 +150,7 @@ def integrate(
         from bqbench.cli.integrals.tables import integrate_table, with_probabilities
 
         if threshold:
-            _refuse({"suggest": suggest or None}, "proposes nodes for the mean, and not for a probability")
+            refuse({"suggest": suggest or None}, "proposes nodes for the mean, and not for a probability")
         options = TableOptions(
             dim=domain.dim or None,
             measure=None if header else domain.measure,  # a journal has the inputs in order, as numbers
@@ -165,7 +165,7 @@ def integrate(
     say_answer(answer, as_json)
     if plot:
         draw(
-            answer,
+            answer.figure,
             image or (Path("posterior.png") if is_piped else file.with_name(f"{file.stem}-posterior.png")),
         )
     if report:
@@ -183,12 +183,6 @@ def _read_threshold(below: list[float] | None, above: list[float] | None) -> dic
         for value in filterfalse(math.isfinite, values):
             raise InputError(f"--{name} takes a finite number, got {value}")
     return threshold
-
-
-def _refuse(options: dict[str, Any], reason: str) -> None:
-    for name, value in options.items():
-        if value is not None and value is not False:
-            raise InputError(f"--{name.replace('_', '-')} {reason}")
 
 
 def _check_cumulative(cumulative: Path | None, *others: Path | None) -> None:

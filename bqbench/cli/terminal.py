@@ -27,6 +27,10 @@ class Share:
         return format_share(self.value)
 
 
+class Written(str):
+    """A table's cell that is a number which has been written out already."""
+
+
 def say(message: str = "") -> None:
     """Print a result to standard output, with control characters escaped."""
     print(printable(message))
@@ -55,6 +59,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
+def refuse(options: dict[str, Any], reason: str) -> None:
+    """Raise an error for the first of these options that was given."""
+    for name, value in options.items():
+        if value is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} {reason}")
+
+
 def _expanded(argument: object) -> object:
     return user_path(argument) if isinstance(argument, Path) else argument
 
@@ -64,7 +75,9 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], decimals:
     from rich.cells import cell_len
 
     rows = list(rows)
-    numeric = [any(isinstance(row[at], int | float | Share) for row in rows) for at in range(len(header))]
+    numeric = [
+        any(isinstance(row[at], int | float | Share | Written) for row in rows) for at in range(len(header))
+    ]
     lines = [list(header), *([_cell(value, decimals) for value in row] for row in rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:

@@ -4,6 +4,7 @@ It is a plain CSV with no comments, so that any program can read it and a spread
 columns are the node's coordinates, then the level if there are levels, and then the row of numbers.
 """
 
+import ast
 import cmath
 import csv
 import io
@@ -25,7 +26,7 @@ from bqbench.tables.cells import COMMENT_LINE, decimal_mark, looks_numeric, pars
 FAILED = "failed"
 _AXIS = re.compile(
     rf"""(?:x\d*|(?P<name>{PLAIN_NAME}|'(?:[^'\\]|\\.)*'|"[^"]*"):) (?P<description>(?:from \S+ to """
-    r"|normal with mean |with quartiles |on the unit sphere"
+    r"|normal with mean |with quartiles |on the unit sphere|weight \d+ of \d+ with concentration "
     rf"|discrete with mean |{WITH_LABELS}|constant at ).*)",
     re.IGNORECASE,
 )
@@ -114,6 +115,17 @@ def names_a_domain(header: list[str] | None) -> bool:
 
 def axes_in(header: list[str]) -> list[str]:
     return [cell for cell in header if _AXIS.match(cell)]
+
+
+def described_axes(header: list[str]) -> tuple[list[str] | None, list[str]]:
+    """Return the names of a header's inputs, if all have one, and their descriptions."""
+    found = list(filter(None, map(_AXIS.match, header)))
+    names = [each["name"] or "" for each in found]
+    try:
+        names = [ast.literal_eval(name) if name.startswith(("'", '"')) else name for name in names]
+    except (SyntaxError, ValueError):
+        raise InputError(f"the header has a name that cannot be read, among {', '.join(names)}") from None
+    return names if all(names) else None, [each["description"] for each in found]
 
 
 def layout_in(header: list[str]) -> Layout:

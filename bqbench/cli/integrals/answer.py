@@ -47,12 +47,16 @@ class Printout:
     regions: list[list[str]] = field(default_factory=list)  # likewise
 
 
-def draw(answer: Printout, path: Path) -> None:
+def image_format(path: Path) -> str:
+    return match(path.suffix.removeprefix("."), FORMATS, "image format")
+
+
+def draw(make_figure: Callable[[], "Figure"], path: Path) -> None:
     """Save the picture that --plot asks for."""
     from bqbench.drawing.files import save_figure
 
-    file_format = match(path.suffix.removeprefix("."), FORMATS, "image format")
-    figure = answer.figure()
+    file_format = image_format(path)
+    figure = make_figure()
     with replacing(path) as temporary:
         save_figure(figure, temporary, file_format)
     note(f"Wrote {path}")

@@ -22,10 +22,15 @@ class WithPairs(TyperCommand):
         joined, rest = [], list(args)
         while rest:
             word = rest.pop(0)
-            if word in ("--bounds", "--gaussian"):
+            if word in ("--bounds", "--gaussian", "--plausible"):
                 word, rest = f"{word}={_JOINT.join(rest[:2])}", rest[2:]
             joined.append(word)
         return super().parse_args(ctx, joined)
+
+
+def split_pair(text: str) -> list[str]:
+    """Return the values that `WithPairs` has joined, or that were given in one word."""
+    return text.split(_JOINT if _JOINT in text else None)
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class DomainOptions:
         if bounds and gaussian:
             raise InputError("give --bounds A B or --gaussian MEAN VARIANCE, but not both")
         texts = bounds or gaussian or []
-        domain = cls([text.split(_JOINT if _JOINT in text else None) for text in texts], bool(gaussian))
+        domain = cls([split_pair(text) for text in texts], bool(gaussian))
         for pair in domain.pairs:
             if len(pair) != 2 or pair[1].startswith("--"):
                 raise domain._refusal(pair)

@@ -19,6 +19,7 @@ from bqbench.cli.integrals.domain import DomainOptions
 from bqbench.cli.terminal import note
 from bqbench.core.aims import Failure
 from bqbench.core.errors import Faults, InputError
+from bqbench.core.store import Layout
 from bqbench.entries import given
 from bqbench.evaluation.integrand import Integrand
 from bqbench.evaluation.journal import JournalWarning, UserJournal
@@ -34,7 +35,7 @@ from bqbench.results.probability import Probability, failure_figure, probability
 _LIMITS = re.compile(r"x\d* from (\S+) to (\S+)", re.IGNORECASE)
 _NORMAL = re.compile(r"x\d* normal with mean (\S+) and variance (\S+)", re.IGNORECASE)
 _FLAGS = {"costs": "--cost"} | {
-    name: f"--{name.replace('_', '-')}" for name in ("abs_tol", "rel_tol", "max_n", "n")
+    name: f"--{name.replace('_', '-')}" for name in ("abs_tol", "rel_tol", "tol", "max_n", "n", "noise_std")
 }
 
 
@@ -67,6 +68,11 @@ class ProgramOptions:
 def integrate_program(journal: Path, options: ProgramOptions, **arguments: Any) -> Printout:
     """Integrate what the programs print. The `arguments` are those of `bq.integrate`."""
     problem = _problem_of(options, **arguments)
+    return _answer(solve_program(journal, options, problem), problem)
+
+
+def solve_program(journal: Path, options: ProgramOptions, problem: Problem) -> Integral:
+    """Run the programs at the nodes that the journal lacks, and say how many those were."""
     measure, width, runs = problem.measure, problem.layout.width, []
     programs = [Program(command, measure, options.timeout, outputs=width) for command in options.commands]
 
@@ -98,7 +104,7 @@ def integrate_program(journal: Path, options: ProgramOptions, **arguments: Any) 
             note("To go around a node at which the program fails, add --skip-failed.")
         raise
     note(f"Made {len(runs)} new evaluations; the journal is {journal}")
-    return _answer(result, problem)
+    return result
 
 
 def integrate_journal(path: Path, header: list[str], **domain: Any) -> Printout:
@@ -114,11 +120,17 @@ def integrate_journal(path: Path, header: list[str], **domain: Any) -> Printout:
     problem = _problem_of(
         ProgramOptions([], outputs=layout.outputs, gradient=layout.has_gradient), n=1, **domain
     )
-    with _in_the_terminals_words():
-        journal = UserJournal(path, problem.measure, replace(problem.layout, outputs=layout.outputs))
-    note(f"Read {len(journal)} rows of the journal")
+    journal = read_journal(path, problem.measure, replace(problem.layout, outputs=layout.outputs))
     with np.errstate(all="ignore"):
         return _answer(integral_of(Loop.of_all_entries(problem, journal)), problem)
+
+
+def read_journal(path: Path, measure: Measure, layout: Layout) -> UserJournal:
+    """Read a journal without locking it, as its program may still be running."""
+    with _in_the_terminals_words():
+        journal = UserJournal(path, measure, layout)
+    note(f"Read {len(journal)} rows of the journal")
+    return journal
 
 
 def domain_of_journal(path: Path, header: list[str]) -> DomainOptions:
@@ -156,7 +168,7 @@ def _with_regions(result: Probability, measure: Measure) -> Printout:
 
 
 def _problem_of(options: ProgramOptions, bounds: Any, measure: Any, **arguments: Any) -> Problem:
-    try:
+    with as_flags():
         if arguments.keys() & {"below", "above"}:
             if options.gradient or options.has_levels:
                 raise InputError("a probability takes neither a gradient nor levels")
@@ -168,6 +180,13 @@ def _problem_of(options: ProgramOptions, bounds: Any, measure: Any, **arguments:
         return read_levels_problem(
             bounds, Faults(), measure=measure, costs=options.costs, budget=options.budget
         )
+
+
+@contextmanager
+def as_flags() -> Iterator[None]:
+    """Name the options of the command line in an error about the arguments of a function."""
+    try:
+        yield
     except InputError as error:
         raise InputError(re.sub(r"\b\w+\b", lambda word: _FLAGS.get(word[0], word[0]), str(error))) from None
 
