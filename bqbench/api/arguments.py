@@ -31,6 +31,7 @@ from bqbench.gp.options import Inference, ModelOptions
 from bqbench.gp.process import Process
 from bqbench.measures.base import Measure
 from bqbench.measures.box import Box, as_pairs
+from bqbench.measures.dirichlet import WithWeights
 from bqbench.measures.mixed import NO_PROCESS
 from bqbench.measures.reading import as_measure
 from bqbench.measures.transformed import Transformed
@@ -94,8 +95,9 @@ class Spending:
     ) -> Problem:
         """Return the problem with this budget, once the method has accepted its domain and its size."""
         latent = domain.measure.latent
-        if isinstance(domain.measure, Transformed) and getattr(method, "points", None) not in (None, ()):
-            raise InputError("points: a transformed measure has no line to mark them on")
+        has_points = getattr(method, "points", None) not in (None, ())
+        if has_points and isinstance(domain.measure, Transformed | WithWeights):
+            raise InputError(f"points: there is no line to mark them on {domain.measure.where}")
         method.check(latent)
         most = self.n or self.max_n or method.default_max_n(latent)
         method.check_size(latent, most)

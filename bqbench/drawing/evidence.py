@@ -34,6 +34,7 @@ def corner_figure(samples: Array, nodes: Array, names: Sequence[str], title: str
             panel.set_visible(column <= row)
             panel.grid(False)
             panel.locator_params(nbins=3)
+            panel.ticklabel_format(useOffset=False)
             if column == row:
                 panel.hist(samples[:, row], _BINS, range=tuple(ranges[row]), color=colour, alpha=0.6)
                 panel.set_yticks([])

@@ -19,6 +19,7 @@ from bqbench.families.inputs import Inputs
 from bqbench.families.truth import FunctionOfNodes, compute_truth, default_tolerance
 from bqbench.measures.base import Measure
 from bqbench.measures.box import Box
+from bqbench.measures.dirichlet import WithWeights
 from bqbench.measures.gaussian import Gaussian
 
 Numbers = tuple[float, ...]
@@ -93,8 +94,12 @@ class OwnIntegrand(Single):
 
     @property
     def constants(self) -> list[Any]:
-        """Any constant inputs. They are among the `sources`, as the nodes leave them out."""
-        return [list(map(list, self.of_inputs.constants.items()))] if self.of_inputs.constants else []
+        """Any constant inputs and concentrations. They are among the `sources`, as the nodes omit them."""
+        measure = self.of_inputs
+        fixed: list[Any] = list(map(list, measure.constants.items()))
+        if isinstance(measure, WithWeights):
+            fixed += [[own.start, alpha.tolist()] for own, alpha in measure.blocks.items()]
+        return [fixed] if fixed else []
 
     def call(self, x: Array, timeout: float | None = None) -> Array:
         """Call f at the points `x` (n, d). The values have shape (n,), and need not be finite."""

@@ -17,13 +17,13 @@ from bqbench.core.usercode import Source
 from bqbench.measures.base import Measure, check_dimension
 from bqbench.measures.discrete import Discrete
 from bqbench.measures.gaussian import Gaussian
-from bqbench.measures.reading import Copula, as_measure
+from bqbench.measures.reading import Copula, as_measure, dirichlet_block
 
 # A constant, or one key with its parameters by keyword: a distribution's name, or one of the keys below.
 Entry = float | dict[str, Any]
 
 _EXAMPLE = "{norm: [3, 0.1]}"
-_LEVELS, _NORMAL, _COPULA = "discrete", "multivariate_normal", "copula"
+_LEVELS, _NORMAL, _COPULA, _DIRICHLET = "discrete", "multivariate_normal", "copula", "dirichlet"
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
@@ -75,7 +75,12 @@ def _read_entry(given: Any) -> Entry:
                 f"got {brief(given)}; levels that are numbers go in {{discrete: [1, 2, 5]}}"
             )
         return _read_levels(given)
-    readers = {_LEVELS: _read_levels, _NORMAL: _read_normal, _COPULA: _read_copula}
+    readers = {
+        _LEVELS: _read_levels,
+        _NORMAL: _read_normal,
+        _COPULA: _read_copula,
+        _DIRICHLET: _read_dirichlet,
+    }
     for key, reader in readers.items():
         if isinstance(given, Mapping) and [squash(str(each)) for each in given] == [squash(key)]:
             return reader(*given.values())
@@ -109,12 +114,29 @@ def _read_levels(given: Any) -> Entry:
 def _read_normal(given: Any) -> Entry:
     found = _keywords(given, _NORMAL, ["mean", "cov"], ["names"])
     parameters = {key: _numbers(found[key], key) for key in ("mean", "cov")}
-    dim = Gaussian(parameters["mean"], parameters["cov"]).dim
-    if "names" in found:
-        parameters["names"] = list(map(str, _listed(found["names"], "names")))
-        if len(parameters["names"]) != dim:
-            raise InputError(f"expected {dim} names, got {brief(found['names'])}")
-    return {_NORMAL: parameters}
+    return {_NORMAL: parameters | _own_names(found, Gaussian(parameters["mean"], parameters["cov"]).dim)}
+
+
+def _read_dirichlet(given: Any) -> Entry:
+    """Read a list of concentrations, or SciPy's keyword `alpha` with any names."""
+    is_bare = isinstance(given, list | tuple) and not any(isinstance(each, list | tuple) for each in given)
+    found = _keywords([given] if is_bare else given, _DIRICHLET, ["alpha"], ["names"])
+    alpha = [_number(each, "alpha", may_be_infinite=False) for each in _listed(found["alpha"], "alpha")]
+    try:
+        dirichlet_block(alpha)
+    except InputError as error:
+        raise InputError(f"it {error}") from None
+    return {_DIRICHLET: {"alpha": alpha} | _own_names(found, len(alpha))}
+
+
+def _own_names(found: dict[str, Any], dim: int) -> dict[str, Any]:
+    """Return the parameter `names` of a block, if it has that."""
+    if "names" not in found:
+        return {}
+    names = list(map(str, _listed(found["names"], "names")))
+    if len(names) != dim:
+        raise InputError(f"expected {dim} names, got {brief(found['names'])}")
+    return {"names": names}
 
 
 def _read_copula(given: Any) -> Entry:
@@ -168,6 +190,8 @@ def _built(entry: Entry) -> Any:
         return dict(zip(parameters["levels"], parameters["probabilities"], strict=True))
     if kind == _NORMAL:
         return Gaussian(parameters["mean"], parameters["cov"]).named(parameters.get("names"))
+    if kind == _DIRICHLET:
+        return dirichlet_block(parameters["alpha"], parameters.get("names"))
     if kind == _COPULA:
         return Copula(_built_entries(parameters["marginals"]), parameters["correlation"])
     return _distributions()[kind](**parameters)
@@ -189,8 +213,11 @@ def _is_one_distribution(given: Any) -> bool:
     if name == _LEVELS:
         return not (isinstance(parameters, Mapping) and len(parameters) == 1)
     if isinstance(parameters, Mapping):
-        return name in (_NORMAL, _COPULA) and len(parameters) > 1
-    return (name in _distributions() or name == _NORMAL) and isinstance(parameters, list | tuple)
+        is_dirichlet = name == _DIRICHLET and "alpha" in parameters
+        return is_dirichlet or (name in (_NORMAL, _COPULA) and len(parameters) > 1)
+    return (name in _distributions() or name in (_NORMAL, _DIRICHLET)) and isinstance(
+        parameters, list | tuple
+    )
 
 
 def _is_number(given: Any) -> bool:

@@ -178,6 +178,10 @@ class Measure(Named):
         """The measure that methods and models work on."""
         return self
 
+    def interior(self) -> Self:
+        """Return the same measure, but with no quantile that has been rounded to an end of the support."""
+        return self
+
     def to_inputs(self, points: Array) -> Array:
         """Map model points to f's columns."""
         return points
@@ -212,6 +216,11 @@ class Measure(Named):
         """The value of each constant input, by its number."""
         return {}
 
+    @property
+    def derived(self) -> set[int]:
+        """The numbers of the inputs that have no latent axis, as they are constant or follow from others."""
+        return set(self.constants)
+
     def as_columns(self, given: Any) -> Any:
         """Put a user's table in the order of f's columns, with each label replaced by its number."""
         return as_columns(given, self.dim, self.names, self.labels, self.constants)
@@ -227,9 +236,9 @@ class Measure(Named):
 
     @property
     def axis_names(self) -> tuple[str, ...]:
-        """The names of a latent measure's own axes: those of the inputs that are not constant."""
+        """The names of a latent measure's own axes: those of the inputs that are not derived."""
         whole = self.image or self
-        return tuple(name for at, name in enumerate(whole.input_names) if at not in whole.constants)
+        return tuple(name for at, name in enumerate(whole.input_names) if at not in whole.derived)
 
     def input_number(self, given: Any) -> int:
         """Return the number, from 0, of the input that has this name or number."""

@@ -1,8 +1,9 @@
 """The distributions of scipy.stats as measures."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -18,6 +19,8 @@ from bqbench.measures.gaussian import Gaussian
 _FARTHEST = 38.0  # standard deviations; the normal tail underflows beyond
 _PROBED_SHARES = (0.01, 0.2, 0.45, 0.7, 0.99)  # whose quantiles show whether a distribution is uniform
 _SAME_SHARE = 1e-9  # allows for the rounding in a narrow range far from 0
+_RARE = 1e-9  # a probability; an end of the support that takes less is as good as never drawn
+_SMALLEST = 1e-150  # stands for 0, and its inverse for ∞, so that a square of either is still a number
 
 
 class Univariate(NamedTuple):
@@ -33,6 +36,26 @@ class Univariate(NamedTuple):
         scores = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
         # The support's own ends are at infinity, as are points beyond them, which have no weight.
         return np.clip(scores, -_FARTHEST, _FARTHEST)
+
+    def interior(self) -> "Univariate":
+        """Keep the quantiles off an end to which they round, as half of those of gamma(0.001) do to 0."""
+        tails, limits = np.array([0, _RARE]), []
+        with np.errstate(all="ignore"):
+            ends = [(*self.from_lower_tail(tails), 1), (*self.from_upper_tail(tails), -1)]
+        for end, near, inwards in ends:
+            if end != near:
+                limits.append(-inwards * np.inf)
+            elif np.isinf(end):
+                limits.append(-inwards / _SMALLEST)
+            else:
+                limits.append(end + inwards * max(np.spacing(abs(end)), _SMALLEST))
+        lower, upper = limits
+        if (lower, upper) == (-np.inf, np.inf):
+            return self
+        return self._replace(
+            from_lower_tail=partial(_within, self.from_lower_tail, lower, upper),
+            from_upper_tail=partial(_within, self.from_upper_tail, lower, upper),
+        )
 
 
 # The same four, as SciPy's classic distributions and its newer random variables name them.
@@ -75,7 +98,8 @@ class Distributions(Gaussian):
         return np.all(np.abs(found - shares) < _SAME_SHARE, axis=0) & ~self._is_dependent
 
     def describe_axes(self) -> list[str]:
-        quartiles = self._quantiles(np.outer([0.25, 0.5, 0.75], np.ones(self.dim)))
+        with np.errstate(over="ignore", divide="ignore"):  # a very vague distribution's may be infinite
+            quartiles = self._quantiles(np.outer([0.25, 0.5, 0.75], np.ones(self.dim)))
         return [
             f"with quartiles {_rounded(own)}" + f" and correlations {_rounded(row)}" * bool(is_dependent)
             for own, row, is_dependent in zip(quartiles.T, self.covariance, self._is_dependent, strict=True)
@@ -84,6 +108,11 @@ class Distributions(Gaussian):
     def is_beyond(self, x: Array) -> Mask:
         # So far out in a tail, the probability underflows.
         return (np.abs(self._to_scores(x)) == _FARTHEST) & (x[..., None] != self.support).all(axis=-1)
+
+    def interior(self) -> Self:
+        twin = copy(self)
+        twin._marginals = [each.interior() for each in self._marginals]
+        return twin
 
     def place(self, standard: Array) -> Array:
         return self._from_scores(self.correlate(standard))
@@ -168,6 +197,11 @@ def _discrete(given: Any, median: float) -> Discrete:
 
 def _rounded(numbers: Array) -> str:
     return " ".join(f"{each + 0.0:.6g}" for each in numbers)
+
+
+def _within(function: Callable[[Array], Array], lower: float, upper: float, p: Array) -> Array:
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.clip(function(p), lower, upper)
 
 
 def _at_logarithm(function: Callable[[Array], Array], p: Array) -> Array:

@@ -57,8 +57,9 @@ class WithConstants(Mapped):
     """Inputs of which some are constant. The latent measure is that of the others."""
 
     def __init__(self, latent: Measure, constants: dict[int, float]) -> None:
-        self._constants, dim = constants, latent.dim + len(constants)
-        self.varying = [number for number in range(dim) if number not in constants]
+        self._constants = constants
+        dim = latent.dim + len(self.derived)
+        self.varying = sorted(set(range(dim)) - self.derived)
         super().__init__(latent, np.ones(dim))
         self.widths[self.varying] = latent.widths
 
@@ -83,12 +84,11 @@ class WithConstants(Mapped):
 
     def describe_axes(self) -> list[str]:
         found = dict(zip(self.varying, self._latent.describe_axes(), strict=True))
-        return [
-            found[at] if at in found else f"constant at {self._constants[at]!r}" for at in range(self.dim)
-        ]
+        found |= {at: f"constant at {value!r}" for at, value in self._constants.items()}
+        return [found.get(at, "") for at in range(self.dim)]
 
     def to_inputs(self, points: Array) -> Array:
-        x = np.empty((*points.shape[:-1], self.dim))
+        x = np.zeros((*points.shape[:-1], self.dim))
         x[..., self.varying], x[..., list(self._constants)] = points, list(self._constants.values())
         return x
 

@@ -37,7 +37,8 @@ class Normalised:
 
     def reaches(self, z: Array) -> Mask:
         """Return a mask of the z that survive the round trip to the domain. Far in a tail they do not."""
-        return np.all(np.abs(self.normal(self.measure.standardise(self.place(z))) - z) < 0.01, axis=1)
+        is_back = np.abs(self.normal(self.measure.standardise(self.place(z))) - z) < 0.01
+        return np.all(is_back & (z <= self.measure.highest_score), axis=1)
 
     @property
     def _by_cube(self) -> Mask:

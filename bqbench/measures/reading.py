@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.text import brief
 from bqbench.measures.base import Measure, as_numbers, check_dimension
 from bqbench.measures.box import Uniform
+from bqbench.measures.dirichlet import WithWeights
 from bqbench.measures.discrete import Discrete
 from bqbench.measures.distributions import Distributions, Univariate, read_marginal
 from bqbench.measures.gaussian import Gaussian
@@ -29,7 +30,7 @@ _ROUNDING = 1e-10  # in a correlation matrix that was computed
 class Input(NamedTuple):
     """One of f's columns."""
 
-    marginal: Univariate | Discrete | float
+    marginal: Univariate | Discrete | float | None  # None for the last weight of a Dirichlet block
     normal: tuple[float, float] | None = None  # its mean and variance, if it is normal
     name: str | None = None
 
@@ -40,6 +41,7 @@ class Block:
 
     inputs: list[Input]
     correlation: Array
+    weights: dict[int, Array] = field(default_factory=dict)  # each Dirichlet's concentrations, by its start
 
     @property
     def names(self) -> list[str]:
@@ -59,7 +61,7 @@ class Copula:
         if not isinstance(marginals, list | tuple | Mapping) or not marginals:
             raise InputError(f"marginals: expected a list or a dict of distributions, got {brief(marginals)}")
         block = _joined(marginals)
-        if np.count_nonzero(block.correlation) > len(block.inputs):
+        if np.count_nonzero(block.correlation) > len(block.inputs) or block.weights:
             raise InputError("marginals: a copula takes single distributions, and no correlated block")
         self._block = replace(block, correlation=_read_correlation(correlation, block))
 
@@ -73,7 +75,7 @@ def as_measure(given: Any) -> Measure:
         return given
     if _is_multivariate_normal(given):
         return Gaussian(given.mean, given.cov)
-    if isinstance(given, Copula) or hasattr(given, "cdf"):
+    if isinstance(given, Copula) or hasattr(given, "cdf") or _is_dirichlet(given):
         given = [given]
     if not isinstance(given, list | tuple | Mapping) or not given:
         raise InputError(
@@ -93,14 +95,14 @@ def _measure_of(block: Block) -> Measure:
     """Return the simplest kind of measure that has these inputs."""
     inputs = block.inputs
     constants = {at: each.marginal for at, each in enumerate(inputs) if isinstance(each.marginal, float)}
-    varying = [at for at in range(len(inputs)) if at not in constants]
+    varying = [at for at, each in enumerate(inputs) if isinstance(each.marginal, Univariate | Discrete)]
     if not varying:
         advice = "for limits, give bounds"
         if inputs[0].name:
             call = f"given({brief(inputs[0].name)}, {constants[0]:.12g})"
             advice = f"give one a distribution, or ask a result for its mean at one value with {call}"
         raise InputError(f"the measure needs an input that varies, but all its inputs are constant; {advice}")
-    marginals = [each.marginal for each in inputs if not isinstance(each.marginal, float)]
+    marginals = [each.marginal for each in inputs if isinstance(each.marginal, Univariate | Discrete)]
     continuous = [each for each in marginals if isinstance(each, Univariate)]
     correlation = block.correlation[np.ix_(varying, varying)]
     measure: Measure
@@ -113,7 +115,10 @@ def _measure_of(block: Block) -> Measure:
         measure = Distributions(continuous, correlation)
     else:
         measure = Mixed(marginals, correlation)
-    measure = WithConstants(measure, constants) if constants else measure
+    if block.weights:
+        measure = WithWeights(measure, constants, block.weights)
+    elif constants:
+        measure = WithConstants(measure, constants)
     if not any(each.name for each in inputs):
         return measure
     return measure.named(_distinct(block.names))
@@ -128,15 +133,16 @@ def _items(given: Any) -> list[tuple[Any, Any]]:
 
 def _joined(given: Any) -> Block:
     """Read the entries of a list or a dict, which are independent of one another."""
-    inputs, correlations = list[Input](), []
+    inputs, correlations, weights = list[Input](), [], dict[int, Array]()
     for key, entry in _items(given):
         with _blaming(key, len(inputs) + 1):
             block = _read_entry(entry)
         names = _names(key, [each.name for each in block.inputs])
+        weights |= {len(inputs) + start: alpha for start, alpha in block.weights.items()}
         inputs += [each._replace(name=name) for each, name in zip(block.inputs, names, strict=True)]
         correlations.append(block.correlation)
         check_dimension(len(inputs))
-    return Block(inputs, scipy.linalg.block_diag(*correlations))
+    return Block(inputs, scipy.linalg.block_diag(*correlations), weights)
 
 
 @contextmanager
@@ -160,6 +166,10 @@ def _read_entry(entry: Any) -> Block:
     """Read one input or one block. An error's message is to follow its name."""
     if isinstance(entry, Copula):
         return entry._block
+    if isinstance(entry, Block):
+        return entry
+    if _is_dirichlet(entry):
+        return dirichlet_block(entry.alpha)
     entry = _read_normal(entry) if _is_multivariate_normal(entry) else entry
     if type(entry) is Gaussian:
         columns = zip(entry.mean, entry.widths, entry.names or [None] * entry.dim, strict=True)
@@ -175,6 +185,17 @@ def _read_entry(entry: Any) -> Block:
             f"is a {type(entry).__name__}, which cannot stand among others; one Transformed can give all"
         )
     return Block([_read_input(entry)], np.eye(1))
+
+
+def dirichlet_block(concentrations: ArrayLike, names: Sequence[str] | None = None) -> Block:
+    """Return the weights of a Dirichlet distribution. All but the last stand for their normal scores."""
+    alpha = np.array(concentrations, dtype=float)
+    if alpha.ndim != 1 or len(alpha) < 2 or not ((alpha > 0) & (alpha < np.inf)).all():
+        raise InputError(f"needs two or more positive, finite concentrations, got {brief(alpha.tolist())}")
+    check_dimension(len(alpha))
+    marginals = [*[read_marginal(scipy.stats.norm())] * (len(alpha) - 1), None]
+    inputs = [Input(each, name=names[at] if names else None) for at, each in enumerate(marginals)]
+    return Block(inputs, np.eye(len(alpha)), {0: alpha})
 
 
 def _read_input(entry: Any) -> Input:
@@ -198,6 +219,10 @@ def _read_input(entry: Any) -> Input:
 
 def _is_multivariate_normal(given: Any) -> bool:
     return type(given).__name__ == "multivariate_normal_frozen"
+
+
+def _is_dirichlet(given: Any) -> bool:
+    return type(given).__name__ == "dirichlet_frozen"
 
 
 def _names(key: Any, own: Sequence[str | None]) -> list[Any]:

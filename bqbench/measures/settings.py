@@ -68,6 +68,10 @@ class WithSettings(Measure):
     def constants(self) -> dict[int, float]:
         return self._after(self.inputs.constants)
 
+    @property
+    def derived(self) -> set[int]:
+        return {self.settings.dim + number for number in self.inputs.derived}
+
     def describe_axes(self) -> list[str]:
         return [*self.settings.describe_axes(), *self.inputs.describe_axes()]
 

@@ -11,12 +11,14 @@ import scipy
 from bqbench.core.arrays import Array, Mask, first_where
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
-from bqbench.core.values import node_name
+from bqbench.core.usercode import call_advice, is_misfit
+from bqbench.core.values import ShapeError, node_name
 from bqbench.measures.base import MAX_DIM, Group, check_dimension
 from bqbench.measures.distributions import Distributions, Univariate
 from bqbench.measures.mapped import Mapped
 
 _PROBES = 1024  # points, which show the inputs' spread and which axes move them
+_REPEATED = slice(_PROBES // 2, None)  # the probes that are given a second time, in other rows
 _LINES = 8  # at right angles to a face, along which the slope there is probed
 _NEAR, _FAR = 1e-7, 0.02  # distances from a face, at which the slopes are compared
 _STEEPER = 3.0  # is more than a smooth function's slope grows between those, and less than any usual ppf's
@@ -33,22 +35,25 @@ class Transformed(Mapped):
     Args:
         transform: Maps points of shape (n, dim), strictly inside the cube, to f's inputs, of shape (n, d).
         dim: The dimension of the cube.
+        vectorized: If false, the transform gets one point at a time, as an array of shape (dim,). That is
+            how a prior transform for dynesty is written.
     """
 
     _transform: Callable[[Array], Any]
+    _is_vectorized: bool
     _columns: int  # 0 until the transform has shown how many it gives
     _probes: Array
     _images: Array
     _is_regular: Mask
 
-    def __init__(self, transform: Callable[[Array], Any], dim: int) -> None:
+    def __init__(self, transform: Callable[[Array], Any], dim: int, *, vectorized: bool = True) -> None:
         if not callable(transform):
             raise InputError(f"transform: expected a function, got {brief(transform)}")
         if isinstance(dim, bool) or not isinstance(dim, Integral) or not 1 <= dim <= MAX_DIM:
             raise InputError(f"dim: expected a whole number from 1 to {MAX_DIM:,}, got {brief(dim)}")
-        self._transform, self._columns = transform, 0
+        self._transform, self._is_vectorized, self._columns = transform, vectorized, 0
         self._probes = np.random.default_rng(0).random((_PROBES, dim))
-        self._images = self._apply(self._probes)
+        self._images = self._probed()
         self._columns = self._images.shape[1]
         check_dimension(self._columns)
         spread = scipy.stats.iqr(self._images, axis=0)
@@ -119,9 +124,32 @@ class Transformed(Mapped):
         points[:, axes] = found[axes]
         return self._latent.standardise(points)
 
+    def _probed(self) -> Array:
+        """Return the probes' images. Refuse a transform that gives a point another image in another call.
+
+        One that is written for a single point often runs on many, and takes their rows for its coordinates.
+        """
+        advice = (
+            f"the transform gets many points at once, in an array of shape (n, {self._probes.shape[1]}); "
+            "if it takes one point at a time, give bq.Transformed vectorized=False"
+        )
+        try:
+            images, again = self._apply(self._probes), self._apply(self._probes[_REPEATED])
+        except Exception as error:
+            if self._is_vectorized and isinstance(error, ShapeError):
+                raise InputError(f"{error}; {advice}") from None
+            if self._is_vectorized and is_misfit(error):
+                raise call_advice(advice, error) from error
+            raise
+        allowed = _FOUND * (np.abs(images[_REPEATED]) + scipy.stats.iqr(images, axis=0))
+        if again.shape != allowed.shape or (np.abs(again - images[_REPEATED]) > allowed).any():
+            cause = advice if self._is_vectorized else "it must not be random"
+            raise InputError(f"the transform gave a point different images in two calls; {cause}")
+        return images
+
     def _apply(self, u: Array) -> Array:
         """Call the transform, and check what it returns."""
-        returned = self._transform(u.copy())
+        returned = self._transform(u.copy()) if self._is_vectorized else list(map(self._transform, u.copy()))
         try:
             if returned is None or np.iscomplexobj(returned):
                 raise TypeError
@@ -130,7 +158,7 @@ class Transformed(Mapped):
             raise InputError(f"the transform must return real numbers, got {brief(returned)}") from None
         shape, x = x.shape, x[:, None] if x.ndim == 1 else x
         if x.ndim != 2 or len(x) != len(u) or not x.size or x.shape[1] != (self._columns or x.shape[1]):
-            raise InputError(
+            raise ShapeError(
                 f"for points of shape {u.shape} the transform must return the shape "
                 f"({len(u)}, {self._columns or 'd'}), got {shape}"
             )

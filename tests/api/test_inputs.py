@@ -309,7 +309,7 @@ def test_what_cannot_be_done_is_refused_with_its_reason():
         bq.integrate(product, measure=[U, SOIL], n=8, kernel="se")
     with pytest.raises(bq.InputError, match="no embedding under a copula"):
         bq.integrate(product, measure=copula(0.5 * np.eye(3) + 0.5)(), n=8, kernel="brownian")
-    with pytest.raises(bq.InputError, match="with a discrete input"):
+    with pytest.raises(bq.InputError, match=r"is discrete.* sum it out"):
         bq.evidence(product, [U, SOIL], n=20)
     with pytest.raises(bq.InputError, match=r"transform maps to x = \(2.0, 0.0\)"):
         bq.Session(measure=bq.Transformed(disc, 2), n=8).tell([2, 0], 1)

@@ -42,6 +42,7 @@ class EvidenceMethod(Method):
         from bqbench.methods.evidence.run import EvidenceRun
         from bqbench.methods.evidence.selection import by_recombination, greedily
 
+        measure = measure.interior()  # a likelihood is often undefined at a variance of 0 or ∞
         rule = by_recombination if self.recombines else greedily
         return EvidenceRun(measure, seeds, budget, rule, self.batch, self.noise_std)
 
