@@ -125,7 +125,9 @@ def probability_scores(group="held_out"):
         rows[f"{kind}, {size}"] = {
             "Runs": len(own),
             "Converged": f"{own.converged.mean():.0%}",
-            "Of those, within 10%": f"{(own.error[own.converged].abs() <= TOLERANCE).mean():.0%}",
+            "Of those, within 10%": f"{(own.error[own.converged].abs() <= TOLERANCE).mean():.0%}"
+            if own.converged.any()
+            else "–",
             "Covered": f"{own.covered.mean():.0%}",
             "Median evaluations": round(own.n.median()),
             "Most seconds for a node": f"{own.seconds.max():.2f}",

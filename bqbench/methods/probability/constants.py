@@ -53,6 +53,7 @@ SEED_NODES, SEED_SCALES = 16, (0.2, 1.0)  # start it too, as a small region may 
 DOUBTFUL_POINTS = 256  # at which the margins are drawn jointly, and among which nodes are chosen
 DRAWS = 400  # fix the ends of the interval to a tenth of its width
 DOF = 8.0  # of the Student-t that extends the 95% interval to other levels
+RECENT_ROUNDS = 2  # whose estimates the interval takes in, if they contradict it
 SAMPLING_SHARE = 0.3  # of the model's doubt, or of a tolerance, is a sampling error that hardly adds to it
 LEAST_SAMPLING_ERROR = 0.01  # of the probability, which is as good as nothing for most uses
 

@@ -26,6 +26,13 @@ class ProbabilityEstimate:
         """Return the estimate with a further, independent error."""
         return replace(self, below=math.hypot(self.below, below), above=math.hypot(self.above, above))
 
+    def reaching(self, other: "ProbabilityEstimate") -> "ProbabilityEstimate":
+        """Widen the interval to take in another estimate, if the two are too far apart both to be right."""
+        rise = other.value - self.value
+        if rise > self.above + other.below:
+            return replace(self, above=rise + other.above)
+        return replace(self, below=other.below - rise) if -rise > self.below + other.above else self
+
     def quantile(self, p: float) -> float:
         """Return a quantile. The lower ones fall geometrically, and so are positive if the 2.5% one is."""
         reaches = scipy.special.stdtrit(constants.DOF, p) / scipy.special.stdtrit(constants.DOF, 0.975)

@@ -56,8 +56,9 @@ class OutputMargin:
     @classmethod
     def fit(cls, splitter: Splitter, last: "OutputMargin | None", rng: np.random.Generator) -> "OutputMargin":
         whole = splitter.whole(last.prior if last else None)
-        best = max([whole, *splitter.splits(last.split if last else None, rng)], key=lambda each: each.score)
-        used = whole if STRAY in best.labels else best
+        splits = [whole, *splitter.splits(last.split if last else None, rng)]
+        ranked = sorted(splits, key=lambda each: -each.score)
+        best, used = ranked[0], next(each for each in ranked if STRAY not in each.labels)
         pieces, homes = (
             list[Piece](used.bounded),
             [splitter.z[used.labels == at] for at in range(len(used.pieces))],

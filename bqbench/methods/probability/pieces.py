@@ -59,10 +59,9 @@ class Splitter:
         if last:
             priors = [each.posterior.prior for each in last.pieces]
             labels, are_far = self._likeliest(last.labels, last.pieces)
-            starts += [
-                (np.where(are_far | self._strays_and_probes(last), STRAY, labels), priors),
-                (labels, priors),
-            ]
+            starts.append((np.where(are_far | self._strays_and_probes(last), STRAY, labels), priors))
+            if STRAY in starts[0][0] and _is_divided(labels):  # the pieces may be able to take the strays in
+                found.append(self._scored(*self._settled(labels, priors, 1)))
         planes = split_among_planes(self.x[~self.is_flat], self.margins[~self.is_flat], self._fewest, rng)
         for each in [np.array(0)] + ([] if planes is None else [planes]):
             labels = np.full(len(self.x), FLAT)

@@ -266,6 +266,8 @@ class ProbabilityRun:
         current = self._iteration
         value, error = current.resampled(self._wanted_error(current.estimate), self._rng("conclusion"))
         estimate = replace(current.estimate, value=value).widened(error, error)
+        for each in self._history[-constants.RECENT_ROUNDS :]:  # a new split can change the model at a stroke
+            estimate = estimate.reaching(each)
         if not self._has_failure:
             bound = max(estimate.quantile(0.975), self._search.hidden, constants.SMALLEST)
             warning = f"no failure was found at {n} nodes; the probability is likely below {bound:.2g}"
