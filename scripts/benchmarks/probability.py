@@ -35,6 +35,7 @@ SEEDS = 3  # for each published problem
 STUDY_SEEDS = {"held_out": 0, "calibration": 77}
 DIMENSIONS, REGIONS, MEMBERS = (2, 3, 4, 6, 10), (2, 3, 4), 4
 SMALLEST_FOR_AK_MCS, FAILING_CANDIDATES = 1e-3, 100  # which take a second or two for each node
+MOST_FOR_AK_MCS = 120  # nodes, as more take up to half an hour
 BEYOND = 0.5  # a design point, where a model that knows of the region predicts a failure
 
 
@@ -137,9 +138,8 @@ def probability_scores(group="held_out"):
 
 def ak_mcs(python, problem, seed):
     """Run UQpy's method, and answer its requests for values."""
-    most = 200 + 40 * problem.measure.dim  # as for bq.probability
     candidates = max(round(FAILING_CANDIDATES / problem.truth.value), 10**4)
-    arguments = json.dumps([problem.measure.dim, seed, most, candidates, problem.probes])
+    arguments = json.dumps([problem.measure.dim, seed, MOST_FOR_AK_MCS, candidates, problem.probes])
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     with subprocess.Popen([python, "ak_mcs.py", arguments], cwd=Path(__file__).parent, **pipes) as child:
         while "points" in (said := json.loads(child.stdout.readline())):
