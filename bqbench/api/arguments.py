@@ -91,16 +91,25 @@ class Spending:
             raise InputError("n fixes the budget; with a tolerance, limit it by max_n instead")
 
     def problem(
-        self, domain: Domain, method: Method, seed: int = 0, in_logs: bool = False, outputs: int | None = 1
+        self,
+        domain: Domain,
+        method: Method,
+        seed: int = 0,
+        in_logs: bool = False,
+        outputs: int | None = 1,
+        known: int = 0,
     ) -> Problem:
-        """Return the problem with this budget, once the method has accepted its domain and its size."""
+        """Return the problem with this budget, once the method has accepted its domain and its size.
+
+        So many evaluations as are `known` count towards no limit but the user's own.
+        """
         latent = domain.measure.latent
         has_points = getattr(method, "points", None) not in (None, ())
         if has_points and isinstance(domain.measure, Transformed | WithWeights):
             raise InputError(f"points: there is no line to mark them on {domain.measure.where}")
         method.check(latent)
-        most = self.n or self.max_n or method.default_max_n(latent)
-        method.check_size(latent, most)
+        most = self.n or self.max_n or method.default_max_n(latent) + known
+        method.check_size(latent, most - known)
         budget = Counts((most,)) if self.n else Tolerance(self.abs_tol, self.rel_tol, most)
         return Problem(domain, method, budget, seed, in_logs, outputs)
 

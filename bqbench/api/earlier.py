@@ -25,8 +25,10 @@ def read_nodes(points: ArrayLike, measure: Measure, called: str = "measure") -> 
     return x
 
 
-def read_evaluations(pair: Any, problem: Problem, called: str = "measure") -> Entries | None:
-    """Return the entries for a pair of nodes and values, or None if none is given."""
+def read_evaluations(
+    pair: Any, problem: Problem, called: str = "measure", most: int | None = None
+) -> Entries | None:
+    """Return the entries for any pair of nodes and values. `most` replaces the method's limit on them."""
     if pair is None:
         return None
     if not isinstance(pair, tuple | list) or len(pair) != 2:
@@ -35,5 +37,8 @@ def read_evaluations(pair: Any, problem: Problem, called: str = "measure") -> En
     values = shaped_values(pair[1], nodes, False, problem.outputs != 1)
     entries = Entries.at(Sites(nodes[None]), values[:, None] if values.ndim == 1 else values)
     problem.for_method(entries)  # refuses a value that the method cannot use
-    problem.method.check_size(problem.measure.latent, len(nodes))
+    if most is None:
+        problem.method.check_size(problem.measure.latent, len(nodes))
+    elif len(nodes) > most:
+        raise InputError(f"at most {most:,} are taken, not {len(nodes):,}; thin them out")
     return entries

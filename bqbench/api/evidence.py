@@ -1,7 +1,7 @@
 """Estimating the evidence of a statistical model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -15,6 +15,7 @@ from bqbench.api.solve import solve
 from bqbench.core.errors import Faults, InputError, UnavailableError
 from bqbench.core.registry import Count, Positive, Seed
 from bqbench.core.sites import Sites
+from bqbench.core.store import distinct
 from bqbench.core.text import brief
 from bqbench.entries import Entry, build_method, construct, convert, given, read_fields
 from bqbench.evaluation.problem import Domain, Problem
@@ -22,7 +23,8 @@ from bqbench.measures.base import Measure
 from bqbench.measures.plausible import read_plausible
 from bqbench.measures.sphere import Sphere
 from bqbench.methods.base import Method
-from bqbench.methods.evidence import EvidenceMethod
+from bqbench.methods.evidence import MOST_KNOWN, EvidenceMethod
+from bqbench.methods.stopping import Counts
 from bqbench.results.evidence import Evidence, evidence_of
 
 
@@ -37,6 +39,8 @@ def evidence(
     max_n: int | None = None,
     batch: int | None = None,
     noise_std: float | None = None,
+    exchangeable: Sequence[Sequence[int | str]] | None = None,
+    periodic: Sequence[int | str] | None = None,
     start: ArrayLike | None = None,
     evaluations: tuple[ArrayLike, ArrayLike] | None = None,
     args: Any = (),
@@ -63,11 +67,16 @@ def evidence(
             and a dict needs to name only the parameters that have one.
         n: The number of evaluations to spend, including those of `start` and `evaluations`.
         tol: Or stop once the error of the log evidence is within this.
-        max_n: With a tolerance, the number of evaluations at which to give up. The default is 100(d + 2).
+        max_n: With a tolerance, the number of evaluations at which to give up. The default is 200(d + 2)
+            new ones, up to 2,000.
         batch: How many nodes are evaluated at a time. The default is one.
         noise_std: The standard deviation of the errors in the log-likelihood, if it is estimated.
+        exchangeable: Blocks of parameters that can be swapped without changing the likelihood or the prior,
+            such as [[0, 2], [1, 3]] for the means and deviations of a mixture. Give numbers or names.
+        periodic: The parameters whose prior spans one period, such as a phase.
         start: Points to evaluate first, with shape (m, d), such as a guess at the best parameters.
-        evaluations: Nodes and their values of the log-likelihood that are known already.
+        evaluations: Nodes and their values of the log-likelihood that are known already, such as the draws
+            of a Markov chain. With neither `n` nor `tol`, no further node is evaluated.
         args: Further arguments for the log-likelihood, after the points.
         vectorized: If false, it gets one point at a time: a float, or an array of shape (d,).
         journal: A CSV file that keeps every evaluation. No node that it holds is evaluated again.
@@ -84,17 +93,31 @@ def evidence(
     if not callable(log_likelihood):
         faults.add(("log_likelihood",), f"expected a function, got {brief(log_likelihood)}")
     integrand = read_integrand([log_likelihood], faults, args, vectorized, workers, on_failure)
-    options = given(batch=batch, noise_std=noise_std)
-    problem = read_evidence_problem(prior, plausible, bounds, faults, n, tol, max_n, method, seed, **options)
+    options = given(batch=batch, noise_std=noise_std, exchangeable=exchangeable, periodic=periodic)
+    has_budget = evaluations is None or (n, tol) != (None, None)
+    stated = (n, tol, max_n) if has_budget else (1, None, max_n)
+    problem = read_evidence_problem(
+        prior, plausible, bounds, faults, *stated, method, seed, _count(evaluations), **options
+    )
     called = "log joint density" if prior is None else "prior"
     with faults.at("start"):
         first = None if start is None else Sites(read_nodes(start, problem.measure, called)[None])
-        if first is not None and first.n > problem.budget.most:
+        if has_budget and first is not None and first.n > problem.budget.most:
             raise InputError(f"its {first.n} points are more than the budget of {problem.budget.most}")
     with faults.at("evaluations"):
-        known = read_evaluations(evaluations, problem, called)
+        known = read_evaluations(evaluations, problem, called, MOST_KNOWN)
     faults.raise_any()
+    if known is not None and not has_budget:
+        problem = replace(problem, budget=Counts((distinct(known.sites).n + (first.n if first else 0),)))
     return evidence_of(solve(integrand, problem, journal, known, first))
+
+
+def _count(evaluations: Any) -> int:
+    """Return the number of evaluations that are given, or 0 if they will be refused."""
+    try:
+        return len(evaluations[1])
+    except (TypeError, LookupError):
+        return 0
 
 
 def read_evidence_problem(
@@ -107,6 +130,7 @@ def read_evidence_problem(
     max_n: int | None = None,
     method: Entry | None = None,
     seed: int = 0,
+    known: int = 0,
     **options: Any,
 ) -> Problem:
     """Read the arguments of `evidence`, and raise their faults with those that the caller has found."""
@@ -125,7 +149,7 @@ def read_evidence_problem(
     with faults.at():
         chosen = _method(method, options)
     faults.raise_any()
-    return spending.problem(Domain(measure, 1), chosen, seed, in_logs=True)
+    return spending.problem(Domain(measure, 1), chosen, seed, in_logs=True, known=known)
 
 
 def read_prior(prior: Any) -> Measure:

@@ -1,7 +1,7 @@
 """The command that estimates the evidence of a program that prints a log-likelihood."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -38,6 +38,12 @@ def evidence(
     noise_std: Annotated[
         float | None, Option(help="The standard deviation of the errors in what the program prints.")
     ] = None,
+    exchangeable: Annotated[
+        Texts, Option(metavar="A,B", help="A block of parameters that may be swapped; once for each block.")
+    ] = None,
+    periodic: Annotated[
+        Texts, Option(metavar="NAME", help="A parameter whose prior spans one period.")
+    ] = None,
     jobs: Annotated[int | None, Option(help="How many runs at once.", min=1, max=MAX_JOBS)] = None,
     timeout: Annotated[float | None, Option(help="The seconds that one run may take.")] = None,
     skip_failed: Annotated[bool, Option("--skip-failed", help="Record a run that fails, and go on.")] = False,
@@ -63,11 +69,13 @@ def evidence(
     if command is None:
         refuse(spending | {"jobs": jobs, "timeout": timeout, "skip_failed": skip_failed}, "needs --command")
     model = read_model(journal, measure, plausible, bounds, has_program=command is not None)
+    blocks = [[name.strip() for name in each.split(",")] for each in exchangeable or ()] or None
+    options: dict[str, Any] = {"noise_std": noise_std, "exchangeable": blocks, "periodic": periodic}
     if command is None:
-        result = evidence_of_journal(journal, model, noise_std)
+        result = evidence_of_journal(journal, model, **options)
     else:
         program = ProgramOptions([command], jobs, timeout, skip_failed=skip_failed)
-        result = evidence_of_program(journal, program, model, noise_std=noise_std, **spending)
+        result = evidence_of_program(journal, program, model, **(options | spending))
     say_evidence(result, as_json)
     if plot:
         draw(result.plot, image)

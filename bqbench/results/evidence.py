@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +25,19 @@ if TYPE_CHECKING:
     from bqbench.methods.evidence.model import EvidenceModel
 
 _DRAWN = 8192  # samples in a corner plot
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    """A peak of the posterior.
+
+    Attributes:
+        point: The parameters near its top.
+        share: Its part of the evidence, and so of the posterior.
+    """
+
+    point: Array
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +65,24 @@ class Evidence:
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Return the central credible interval for the log evidence that has probability `level`."""
         return self._estimate.interval(level)
+
+    @cached_property
+    def peaks(self) -> tuple[Peak, ...]:
+        """The separate peaks that were found, the largest first. One under 0.1% is left out."""
+        from bqbench.methods.evidence.listing import listed_peaks
+
+        model = self._posterior
+        if model is None:
+            return ()
+        return tuple(
+            Peak(model.inputs.to_inputs(model.prior.place(z[None]))[0], share)
+            for z, share in listed_peaks(model)
+        )
+
+    @property
+    def searches(self) -> int:
+        """The number of searches for a peak that were completed, including the first."""
+        return self._posterior.searches if self._posterior else 0
 
     def sample(self, size: int, seed: int = 0) -> Array:
         """Draw from the surrogate of the posterior. No further evaluations are made.

@@ -154,7 +154,7 @@ def test_a_log_joint_density_is_found_outside_its_plausible_region():
         return 7 + stats.norm.logpdf(x[:, 0], 30, 2) + stats.gamma.logpdf(x[:, 1], 3)
 
     model = {"plausible": {"mean": (-1, 1), "rate": (0, 1)}, "bounds": {"rate": (0, None)}}
-    result = bq.evidence(log_joint, **model, n=80, batch=10, journal="calls.csv")
+    result = bq.evidence(log_joint, **model, n=100, batch=10, journal="calls.csv")
     assert holds(result, 7) and np.ptp(result.interval()) < 0.2 and result.message == ""
     assert result.summary()["mean"].to_dict() == pytest.approx({"mean": 30, "rate": 3}, abs=0.1)
     assert result.values == pytest.approx(log_joint(result.nodes))
@@ -165,7 +165,7 @@ def test_a_log_joint_density_is_found_outside_its_plausible_region():
     def unused(x):
         raise AssertionError
 
-    repeated = bq.evidence(unused, **model, n=80, batch=10, journal="calls.csv")
+    repeated = bq.evidence(unused, **model, n=100, batch=10, journal="calls.csv")
     assert repeated.log_evidence == result.log_evidence
     elsewhere = model | {"plausible": {"mean": (25, 35), "rate": (1, 5)}}
     reused = bq.evidence(unused, **elsewhere, n=80, evaluations=(result.nodes, result.values))

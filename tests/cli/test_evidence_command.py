@@ -78,3 +78,14 @@ def test_bad_input_is_named_before_any_run(cli, options, words):
     result = cli(f"evidence {options}")
     assert result.exit_code == 2 and words in result.stderr
     assert not Path("new.csv").exists()
+
+
+def test_a_declared_symmetry_lists_every_image_of_a_peak(cli):
+    Path("prior.yaml").write_text("a: {norm: [0, 1]}\nb: {norm: [0, 1]}\n")
+    program = (
+        "awk 'BEGIN { a = {a}; b = {b}; h = a > b ? a : b; print -50 * ((h - 1)^2 + (a + b - h + 1)^2) }'"
+    )
+    options = "--measure prior.yaml --n 40 --exchangeable a --exchangeable b --json"
+    found = json.loads(cli(f'evidence calls.csv --command "{program}" {options}').stdout)
+    assert sorted(round(each["point"][0]) for each in found["peaks"]) == [-1, 1]
+    assert found["log_evidence"] == pytest.approx(np.log(0.02 / 1.01) - 1 / 1.01, abs=0.05)

@@ -70,10 +70,10 @@ def evidence_of_program(
     return evidence_of(solve_program(journal, options, problem))
 
 
-def evidence_of_journal(path: Path, model: ModelArguments, noise_std: float | None) -> Evidence:
+def evidence_of_journal(path: Path, model: ModelArguments, **options: Any) -> Evidence:
     """Estimate the evidence from a journal's lines alone. The run retraces its steps as far as it can."""
     with as_flags():
-        problem = read_evidence_problem(*model, Faults(), n=1, **given(noise_std=noise_std))
+        problem = read_evidence_problem(*model, Faults(), n=1, **given(**options))
     journal = read_journal(path, problem.measure, problem.layout)
     problem.method.check_size(problem.measure.latent, len(journal))
     if not len(journal):
@@ -93,12 +93,15 @@ def say_evidence(result: Evidence, as_json: bool) -> None:
     if as_json:
         fields = {"log_evidence": result.log_evidence, "interval": [lower, upper], "n": result.n}
         remarks = {"converged": result.converged, "message": result.message}
+        peaks = [{"point": each.point.tolist(), "share": each.share} for each in result.peaks]
+        fields |= {"peaks": peaks, "searches": result.searches}
         say(json.dumps(jsonable(fields | remarks | {"parameters": summary})))
         return
     say(f"log evidence  {result.log_evidence:.3f}")
     say(f"95% interval  [{lower:.3f}, {upper:.3f}]")
     say(f"nodes         {result.n}")
     if summary:
+        say(f"peaks         {len(result.peaks)}, from {result.searches} search{'es' * (result.searches > 1)}")
         say()
         rows = [
             [name, *(_written(each, row["std"]) for each in row.values())] for name, row in summary.items()

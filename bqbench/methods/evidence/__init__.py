@@ -7,7 +7,10 @@ N(0, I). After some nodes from the prior, `run` repeats an *iteration* of four s
    that whiten the last posterior. A classifier learns the *support*, where the likelihood is not 0.
 2. `variational` fits a mixture of Gaussians to the surrogate's posterior, and draws importance samples.
 3. `estimate` turns those into the log evidence and its interval.
-4. `selection` chooses the next nodes among them. Later, `mode_search` spends some on finding other modes.
+4. `selection` chooses the next nodes among them.
+
+That fits one peak (`peak_run`). Then `mode_search` starts a `climb` from one fresh node after
+another. Each new top gets a surrogate of its own, and `cells` divides the space among the `peaks`.
 
 The first iterations *temper* the likelihood, by raising it to a power below 1. A point's *depth* is how far
 its log density lies below the best node's. It *has mass* down to the depth that holds 99.9% of a Gaussian.
@@ -27,6 +30,7 @@ from bqbench.methods.base import METHODS, Batch, Method, Run
 from bqbench.methods.stopping import Budget
 
 MOST_DIMENSIONS, MOST_NODES = 20, 2000
+MOST_KNOWN = 20_000  # evaluations besides those, of which a surrogate takes only some
 
 
 @dataclass(frozen=True)
@@ -35,16 +39,23 @@ class EvidenceMethod(Method):
 
     batch: Batch = 1  # the number of nodes that are asked for at a time
     noise_std: Annotated[NonNegative, Le(1000)] = 0.0  # of the errors in the log-likelihood
+    exchangeable: tuple[
+        tuple[int | str, ...] | int | str, ...
+    ] = ()  # blocks of parameters, by number or by name
+    periodic: tuple[int | str, ...] = ()
 
     recombines: ClassVar[bool]
 
     def start(self, measure: Measure, seeds: Seeds, budget: Budget) -> Run:
         from bqbench.methods.evidence.run import EvidenceRun
         from bqbench.methods.evidence.selection import by_recombination, greedily
+        from bqbench.methods.evidence.symmetry import Symmetry
 
         measure = measure.interior()  # a likelihood is often undefined at a variance of 0 or ∞
+        blocks = [each if isinstance(each, tuple) else (each,) for each in self.exchangeable]
+        symmetry = Symmetry.read(measure, blocks, self.periodic)
         rule = by_recombination if self.recombines else greedily
-        return EvidenceRun(measure, seeds, budget, rule, self.batch, self.noise_std)
+        return EvidenceRun(symmetry, seeds, budget, rule, self.batch, self.noise_std)
 
     def check(self, measure: Measure) -> None:
         if measure.form not in ("uniform", "gaussian") or measure.has_infinite_limits:
@@ -61,7 +72,7 @@ class EvidenceMethod(Method):
             raise InputError(f"{self.name} takes at most {MOST_NODES:,} nodes, not {n:,}")
 
     def default_max_n(self, measure: Measure) -> int:
-        return min(100 * (measure.dim + 2), MOST_NODES)
+        return min(200 * (measure.dim + 2) + 10 * (self.batch - 1), MOST_NODES)  # a search takes ten batches
 
     def trajectory(self, budgets: Sequence[int]) -> tuple[int, ...]:
         return tuple(budgets)

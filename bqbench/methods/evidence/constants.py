@@ -83,17 +83,50 @@ WEIGHT_FLOOR, FLATTENING = 1e4, 0.7  # log weights are cut off and scaled until 
 GREEDY_JITTER = 1e-3  # keeps the gain finite at a candidate that is already explained
 NNLS_STEPS = 100  # for each candidate: a generous limit, as SciPy raises an error on reaching it
 
-# The search for further modes
-RESOLVED_STD = 0.15  # the surrogate's mean standard deviation, below which nodes can be spared
-MAIN_SHARE = 3  # one node in so many still refines the known mass
-LEAD_EXCESS = 3.0  # by how much a log-likelihood must exceed the surrogate's to hint at another mode
-NOISE_MARGIN = 4  # standard deviations of stated noise, within which an excess may be chance
-CLIMB_ITERATIONS = 2  # without tempering, after which a climb has reached its mode
-LEAD_SHRINK = 3  # nodes near a lead go a third of the way to the known mass, to stay in its basin
+# Sharing the nodes among the peaks and the searches. A number of nodes here is a multiple of d + 2.
+RESOLVED_STD, RESOLVED_NOISE = 0.15, 0.4  # the mean deviation, plus so much of the noise, that frees nodes
+FULL_SHARE = 3  # a peak with under a third of the evidence may be less sure in proportion
+PATIENCE = 60  # nodes, after which a peak counts as resolved, so that the searches can go on
+EARLY_NODES, EARLY_SEARCHES = 25, 2  # after so many, a peak that is not resolved yields half for so many
+SEARCH_RATIOS = (0.5, 2, 8)  # of nodes to the peaks': once searches are enough, before, and at a small error
+SMALL_ERROR = 0.03  # of the log evidence, which is within any usual tolerance
+STUCK_FITS, STUCK_STD = 9, 1.0  # after so many iterations with such a deviation, the first peak gets a climb
+MOST_AT_ONCE = 8  # searches in a batch, as more would find the same peaks
+
+# The searches
+FRESH_NODES, FRESH_TRIES = 2, 4  # for each search, which are chosen outside the known mass from more
+OUTSIDE = 2  # times the depth that has mass, beyond which a point is no part of a known peak
+LEAD_EXCESS, LEAD_SHARE = 3.0, 0.1  # plus that share of the depth, by which the surrogates miss a lead
+NOISE_MARGIN = 4  # standard deviations of stated noise, within which a difference may be chance
 NEIGHBOURS_PER_DIM = 2  # a local maximum is above a neighbour on each side
-PROBE_SHRINK, PROBE_TRIES = 2, 16  # a probe is the best of some tries, up to halfway to the known mass
-OUTSKIRTS, PRIOR_BIAS = 3, 0.5  # blind nodes lie between the mixture, so widened, and (more often) the prior
-LEAST_SEARCH = 3  # times the initial nodes, before a tolerance can be met; fewer would miss a twin peak
+LEAST_SEARCHES, MOST_EXTRA_SEARCHES = 4, 8  # in vain; the first miss a twin peak in one run of 16 at worst
+RUGGED_STD, RUGGED_SEARCHES = 5, 3  # a tempered surrogate with that deviation calls for so many more
+RUGGED_DEPTH = 50  # within which another top suggests that there may be a higher one too
+LOWEST_PEAK = 7.0  # below the greatest log mass, a peak holds under a thousandth and is not fitted
+UNSEARCHED_SCALE = 0.4  # widens the interval upward by a factor of e, as for two more peaks
+
+# A climb. Its lengths are in z, unless they are said to be in the peak's widths.
+FIRST_STRIDE, LONGEST_STRIDE, STRIDE_GROWTH = 0.25, 2.0, 4  # so that a step seldom jumps to another basin
+FIRST_WIDTH = 0.2  # of the first stride, as a guess at the peak's width
+DIFFERENCE, NOISY_DIFFERENCE = 0.01, 1.5  # widths in a difference; the second is times the noise's root
+WIDEST_DIFFERENCE = 10  # times the narrowest, as a width that no step has tried is far too large
+LINE_TRIALS, NEAR_THE_TOP, MOST_SHRINK = 5, 0.3, 20  # a line's search ends within that log of its top
+MOST_CLIMB_STEPS = 5  # times d + 2, of which a quadratic needs d
+STALLED_STEPS, LEAST_GAIN = 2, 0.3  # so many steps that gain less have reached the top
+HOPELESS = 20  # times that gain is more than a slowing climb will ever make
+STEPS_BEFORE_TEST, LEAST_AHEAD = 2, 0.2  # a deep start has an uphill path to any peak, so it climbs first
+PATH_SHARES = (0.5, 0.2, 0.8)  # of the way to a known peak, where a valley is looked for
+MOST_TRIALS, TRIAL_RATIO = 5, 2.5  # in a batch on one line, and between their lengths
+WIDTH_TRIALS, WIDTH_PROBE = 3, 1.5  # widths on each side of a new top, which also start its surrogate
+
+# Peaks from other nodes, and symmetries
+MOST_OUTLIERS, THINNEST = 0.3, 1e-6  # of a cluster's nodes; its least width over its largest
+MOST_ADOPTED, LEAST_GAP = 50, 0.1  # nodes times d + 2, and widths between them, that a surrogate takes
+FIRST_ADOPTED = 0.8  # of them are fitted first, which is below `EARLIER_SHARE`
+LEAST_VALLEY, LEAST_MODE_SHARE = 1.5, 0.02  # in the log density and in weight, for a top of its own
+SYMMETRY_TOLERANCE = 1e-4  # relative, by which a solver's own error may change a value
+RIVAL_REACH = 10  # times the depth that has mass, beyond which an image takes nothing from a peak
+SEAM, SEAM_WIDTHS = 2.0, 3  # a peak that comes within so many widths of that z may go on at the other end
 
 # The interval
 DOF = 5.0  # the errors have heavier tails than the surrogate's own Gaussian ones
@@ -109,3 +142,5 @@ REACH_PROBES, MOST_OUT_OF_REACH = 1024, 0.01  # samples that are checked, as tha
 LARGEST_MISFIT = 1.0  # at the best node, beyond the noise; the peak's height is then off by a factor of e
 LEAST_EFFECTIVE_SHARE = 0.01  # of the importance samples; with fewer, their own error cannot be estimated
 WIDEST_SIDE = 1.0  # of the 95% interval; beyond a factor of e in the evidence, it is no longer calibrated
+LEAST_SHARE = 0.01  # of the evidence, at the most, below which a peak's trouble gives no warning
+GUESS_ERROR = 1.0  # the scale of the error in Laplace's estimate, for a peak that has no surrogate yet

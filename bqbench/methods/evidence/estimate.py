@@ -4,6 +4,7 @@ The evidence is the integral of the likelihood over the prior. The surrogate is 
 the log-likelihood, and the support is the region where the likelihood is not 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -53,6 +54,22 @@ class EvidenceEstimate(NamedTuple):
             )  # fmt: skip
 
 
+def summed(parts: Sequence[EvidenceEstimate], n: int) -> EvidenceEstimate:
+    """Return the estimate for the sum of several peaks' evidences, whose errors are independent."""
+    if len(parts) == 1:
+        return parts[0]._replace(n=n)
+    _, values, below, above = np.transpose(parts)
+    weights, reach = shares(values), stdtrit(const.DOF, 0.975)
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        gain, loss = (
+            np.hypot.reduce(np.nan_to_num(weights * np.expm1(reach * each), posinf=np.inf))
+            for each in (above, -below)
+        )
+        return EvidenceEstimate(
+            n, float(log_sum(values)), -np.log1p(-min(loss, 1)) / reach, np.log1p(gain) / reach
+        )
+
+
 @dataclass(frozen=True, kw_only=True)
 class EvidenceBelief(Belief):
     """A belief about the evidence itself. A log-t variable has no moments, so it gives linearised ones."""
@@ -87,13 +104,13 @@ def _log_integral_draws(sample: ImportanceSample, inflation: float, rng: np.rand
     upside = const.OPTIMISM * std + log_ndtr(sample.margin + const.OPTIMISM)
     chosen, weights = resample(sample.log_ratio + upside, const.DRAW_POINTS, rng)
     u, logs = joint.whitening.apply(sample.z[chosen]), np.log(weights) - upside[chosen]
-    drawn = logs + std[chosen] * _standardised_draws(joint.process.covariance(u), rng)
+    drawn = logs + std[chosen] * standardised_draws(joint.process.covariance(u), rng)
     if joint.support:
-        drawn[sample.margin[chosen] + _standardised_draws(joint.support.covariance(u), rng) < 0] = -np.inf
+        drawn[sample.margin[chosen] + standardised_draws(joint.support.covariance(u), rng) < 0] = -np.inf
     return log_sum(drawn, axis=1) - log_sum(logs + log_ndtr(sample.margin[chosen]))
 
 
-def _standardised_draws(covariance: Array, rng: np.random.Generator) -> Array:
+def standardised_draws(covariance: Array, rng: np.random.Generator) -> Array:
     """Return antithetic Gaussian draws with this covariance's correlations and with variances of 1."""
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(np.abs(variances))  # the smallest are rounding errors, of either sign

@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.estimate import EvidenceEstimate, _standardised_draws
+from bqbench.methods.evidence.estimate import EvidenceEstimate, standardised_draws
 from bqbench.methods.evidence.variational import ImportanceSample, resample
 from bqbench.numerics.gaussian_mixture import log_sum, shares
 
@@ -49,9 +49,9 @@ class WeightedPeak(NamedTuple):
         chosen, weights = resample(sample.log_ratio[rows] + upside, const.DRAW_POINTS, rng)
         u, margin = joint.whitening.apply(sample.z[rows[chosen]]), sample.margin[rows[chosen]]
         logs = np.log(weights) - upside[chosen]
-        drawn = logs + std[chosen] * _standardised_draws(joint.process.covariance(u), rng)
+        drawn = logs + std[chosen] * standardised_draws(joint.process.covariance(u), rng)
         if joint.support:
-            is_outside = margin + _standardised_draws(joint.support.covariance(u), rng) < 0
+            is_outside = margin + standardised_draws(joint.support.covariance(u), rng) < 0
             drawn[is_outside & ~is_outside.all(axis=1, keepdims=True)] = -np.inf  # some mass must remain
         return (_normalised(drawn) - shares(logs + log_ndtr(margin))) @ deviations[chosen]
 

@@ -1,12 +1,13 @@
 """What one iteration infers from the values so far, and the tempering that goes from one to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence import constants as const
+from bqbench.methods.evidence.cells import Cell
 from bqbench.methods.evidence.process import Whitening
 from bqbench.methods.evidence.surrogate import LogJoint, LogLikelihoods, mass_depth
 from bqbench.methods.evidence.variational import ImportanceSample, fit_mixture
@@ -74,21 +75,28 @@ class Iteration:
 
     @classmethod
     def after(
-        cls, last: "Iteration | None", data: LogLikelihoods, rng: np.random.Generator, hurry: bool = False
+        cls,
+        last: "Iteration | GaussianMixture",
+        data: LogLikelihoods,
+        rng: np.random.Generator,
+        cell: Cell | None = None,
+        hurry: bool = False,
     ) -> "Iteration":
-        """Fit the iteration that follows `last`. With `hurry`, the power grows as fast as it may."""
-        if last is None:
-            tempering, z_scores, last_joint = Tempering.first(data), np.empty(0), None
-            start = GaussianMixture.single(np.zeros(data.z.shape[1]), np.eye(data.z.shape[1]))
+        """Fit the iteration that follows another, or a first guess. `hurry` lifts the power fastest."""
+        if isinstance(last, GaussianMixture):
+            tempering, z_scores, last_joint, start = Tempering.first(data), np.empty(0), None, last
         else:
             errors, new_scores = last._prediction_errors(last.tempering.compress(data))
             observed = const.MEDIAN_TO_STD * float(np.median(np.abs(errors))) if len(errors) else 0
             tempering = last.tempering.relaxed(data, 0 if hurry else max(last.mean_std, observed))
             z_scores, start = np.append(last.z_scores, new_scores), last.mixture
             last_joint = last.joint if tempering.is_compressed == last.tempering.is_compressed else None
+        start = cell.own_part(start) if cell else start
         whitening = Whitening(start.mean, start.root)
         joint = LogJoint.fit(tempering.compress(data), tempering.power, whitening, last_joint)
-        mixture = fit_mixture(joint, start, data.z[np.isfinite(data.values)], rng)
+        joint, nodes = replace(joint, cell=cell), data.z[np.isfinite(data.values)]
+        is_own = cell.margin(nodes) > 0 if cell else np.ones(len(nodes), dtype=bool)
+        mixture = fit_mixture(joint, start, nodes[is_own] if is_own.any() else nodes, rng)
         sample = ImportanceSample.draw(joint, mixture, const.SAMPLE_SIZE, rng)
         return cls(len(data.z), tempering, joint, mixture, sample, z_scores)
 
@@ -102,11 +110,6 @@ class Iteration:
         """The factor, at least 1, by which recent errors exceeded the surrogate's standard deviation."""
         recent = self.z_scores[-max(const.RECENT_ERRORS, self.n // const.RECENT_SHARE) :]
         return max(1.0, float(np.sqrt(np.mean(recent**2)))) if len(recent) else 1.0
-
-    @property
-    def is_resolved(self) -> bool:
-        """Whether the known mass is modelled well enough to spare nodes for the mode search."""
-        return self.tempering.is_over and self.mean_std * self.inflation < const.RESOLVED_STD
 
     def _prediction_errors(self, data: LogLikelihoods) -> tuple[Array, Array]:
         """Return the surrogate's errors at the later nodes that have mass, and those errors' z-scores."""

@@ -1,91 +1,177 @@
-"""The search for further modes of the posterior, once the known mass is resolved.
+"""The searches for further peaks, once the known ones are resolved.
 
-A node in another mode's basin is far higher than the surrogate of the known modes expects, however low it is.
-Such a node is called a *lead*. The search gathers leads, and climbs from them with a surrogate of its own.
-It also probes around each node that is higher than its neighbours, because the main surrogate may have bent
-to that node and gone no further.
+A search evaluates some fresh nodes, and climbs from the node that the known peaks explain worst. The fresh
+nodes come in turn from the prior, and from changing some coordinates of a known top. A search finds nothing
+if its climb joins a known peak, or if the known peaks' surrogates predict all its nodes.
 """
 
-from collections.abc import Callable
+from collections.abc import Generator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.iteration import Iteration
-from bqbench.methods.evidence.surrogate import LogLikelihoods, fewest_values
-from bqbench.numerics.gaussian_mixture import log_prior
+from bqbench.methods.evidence.climb import Climb, Heights, Summit
+from bqbench.methods.evidence.peaks import Peaks
+from bqbench.methods.evidence.surrogate import mass_depth
+
+Task = Generator[Array, Heights, None]
 
 
 class ModeSearch:
-    """The state of the search. Its methods take the run's own iteration as `main`."""
+    """The record of all the searches."""
 
-    def __init__(self) -> None:
-        self._leads: list[int] = []
-        self._climb: list[Iteration] = []  # the latest iterations on the leads alone
-        self._probed: set[int] = set()  # the local maxima that have had their turn
-        self._nodes_seen, self._nodes_spent = 0, 0
+    def __init__(self, peaks: Peaks, dim: int, noise_std: float, batch: int) -> None:
+        self._at_once = min(batch // 4 + 1, const.MOST_TRIALS)
+        self._peaks, self._dim, self._noise_std = peaks, dim, noise_std
+        self._starts = Heights(np.empty((0, dim)), np.empty(0))  # from which no climb has begun
+        self.minor: list[Summit] = []  # the peaks that have too little mass to be fitted
+        self._outcomes: list[bool | None] = []  # whether each search found a peak that matters, once it ends
+        self.climbs: list[Climb] = []  # that are under way
+        self.seams: list[
+            Array
+        ] = []  # the points across a periodic parameter's end, from which to climb first
 
-    def has_searched_enough(self, dim: int) -> bool:
-        return self._nodes_spent >= const.LEAST_SEARCH * fewest_values(dim)
-
-    def record_leads(self, main: Iteration, data: LogLikelihoods) -> None:
-        """Record the new nodes that exceed the prediction of `main`, which had best not have seen them."""
-        new = np.arange(self._nodes_seen, len(data.z))
-        excess = data.values[new] - main.joint.log_likelihood(data.z[new])
-        self._leads += new[excess > const.LEAD_EXCESS + const.NOISE_MARGIN * data.noise_std].tolist()
-        self._nodes_seen = len(data.z)
-
-    def next_nodes(
-        self,
-        main: Iteration,
-        data: LogLikelihoods,
-        count: int,
-        rng: np.random.Generator,
-        choose: Callable[[Iteration], Array],
-    ) -> Array:
-        """Return `count` nodes for the search. During a climb, `choose` picks them from its iteration."""
-        self._nodes_spent += count
-        if sum(each.tempering.is_over for each in self._climb) >= const.CLIMB_ITERATIONS:
-            self._leads, self._climb = [], []
-        leads = data._replace(z=data.z[self._leads], values=data.values[self._leads])
-        dim, mixture = data.z.shape[1], main.mixture
-        if len(self._leads) >= fewest_values(dim):
-            latest = Iteration.after(self._climb[-1] if self._climb else None, leads, rng)
-            self._climb = [*self._climb, latest][-const.CLIMB_ITERATIONS :]
-            return choose(latest)
-        z = rng.standard_normal((count, dim))
-        if self._leads:
-            best = leads.z[leads.values.argmax()]
-            distance = np.linalg.norm(best - mixture.means, axis=1).min()
-            z[1:] = best + z[1:] * distance / (const.LEAD_SHRINK * np.sqrt(dim))
-            return z
-        maximum = self._new_local_maximum(main, data)
-        if maximum is not None:
-            self._probed.add(maximum)
-            z[: (count + 1) // 2] = _probes_around(data.z[maximum], main, (count + 1) // 2, rng)
-            return z
-        # With nothing to follow, the nodes go anywhere from the posterior's outskirts to the prior.
-        outskirts = mixture.widened(const.OUTSKIRTS).from_cube(rng.random((count, dim + 1)))
-        share = rng.random((count, 1)) ** const.PRIOR_BIAS
-        return (1 - share) * outskirts + share * z
-
-    def _new_local_maximum(self, main: Iteration, data: LogLikelihoods) -> int | None:
-        """Find the highest node outside the known mass that is above its neighbours and not yet probed."""
-        heights = main.joint.power * (data.values - main.joint.best_value) + log_prior(data.z)
-        _, neighbours = KDTree(data.z).query(data.z, const.NEIGHBOURS_PER_DIM * data.z.shape[1] + 1)
-        is_maximum = heights > heights[neighbours[:, 1:]].max(axis=1)
-        new = (
-            set(np.flatnonzero(is_maximum & (main.joint.relative_depth(heights) > 1)).tolist()) - self._probed
+    def offer(self, nodes: Heights) -> None:
+        """Keep some nodes as places from which to climb."""
+        kept = np.isfinite(nodes.values)
+        self._starts = Heights(
+            np.vstack([self._starts.z, nodes.z[kept]]), np.append(self._starts.values, nodes.values[kept])
         )
-        return max(new, key=lambda index: heights[index], default=None)
+
+    def offer_local_maxima(self, nodes: Heights) -> None:
+        """Keep those of a peak's nodes that are above their neighbours, as another peak may lie there."""
+        _, near = KDTree(nodes.z).query(nodes.z, min(const.NEIGHBOURS_PER_DIM * self._dim + 1, len(nodes.z)))
+        is_maximum = nodes.values > nodes.values[near[:, 1:]].max(axis=1)
+        self.offer(Heights(nodes.z[is_maximum], nodes.values[is_maximum]))
+
+    @property
+    def completed(self) -> list[bool]:
+        """Whether each search that has ended found a peak that matters."""
+        return [each for each in self._outcomes if each is not None]
+
+    @property
+    def in_vain(self) -> int:
+        """The number of searches since the last that found a peak, up to the first that has not ended.
+
+        Those that find nothing end soonest, so the later ones would flatter the count.
+        """
+        since = len(self._outcomes) - [*self._outcomes[::-1], True].index(True)
+        return 0 if None in self._outcomes[:since] else [*self._outcomes[since:], None].index(None)
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether enough searches in a row have found nothing. That takes more, the more tops there are."""
+        others = self._peaks.count - 1 + len(self.minor) + const.RUGGED_SEARCHES * self._peaks.looks_rugged
+        return (
+            self.in_vain >= const.LEAST_SEARCHES + min(others, const.MOST_EXTRA_SEARCHES) and not self.seams
+        )
+
+    @property
+    def doubt(self) -> str:
+        """The reason to expect further peaks, or an empty string if there is none."""
+        if self.is_enough:
+            return ""
+        if self.completed[-1:] == [True]:
+            return "the last search still found one"
+        rivals = [each.height for each in self.minor] + [
+            each.height for each in self.climbs if each.has_valley
+        ]
+        is_rivalled = max(rivals, default=-np.inf) > self._peaks.data.heights.max() - const.RUGGED_DEPTH
+        if self._peaks.count > 1 or is_rivalled or self.seams:
+            return "the likelihood has several, and the searches for more have not ended"
+        if self._peaks.looks_rugged and self.in_vain < const.RUGGED_SEARCHES:
+            return "the likelihood looks rugged, and the searches for more have not ended"
+        return ""
+
+    def search(self, rng: np.random.Generator) -> Task:
+        if self.seams:
+            [z], [height] = yield self.seams.pop()[None]
+            if np.isfinite(height):
+                yield from self.climb(z, height, rng)
+            return
+        number = len(self._outcomes)
+        self._outcomes.append(None)
+        try:
+            start = yield from self._start(number % 2 == 0, rng)
+            self._outcomes[number] = start is not None and (yield from self.climb(*start, rng))
+        except GeneratorExit:  # all that are under way are given up together
+            self._outcomes = list(self.completed)
+            raise
+
+    def _start(
+        self, is_from_prior: bool, rng: np.random.Generator
+    ) -> Generator[Array, Heights, tuple[Array, float] | None]:
+        """Evaluate fresh nodes, and choose where to climb from."""
+        fresh = yield self._fresh_nodes(is_from_prior, rng)
+        depths = self._peaks.data.heights.max() - fresh.values
+        allowed = const.LEAD_EXCESS + const.NOISE_MARGIN * self._noise_std + const.LEAD_SHARE * depths
+        is_lead = np.abs(fresh.values - self._peaks.predicted_heights(fresh.z)) > allowed
+        self.offer(Heights(fresh.z[is_lead], fresh.values[is_lead]))
+        # The relatives of a known top are high, and would otherwise take every turn.
+        return self._take_start(int(is_lead.sum()) if is_from_prior else 0)
+
+    def climb(self, z: Array, height: float, rng: np.random.Generator) -> Generator[Array, Heights, bool]:
+        """Climb from a node, and say whether that has found a new peak that matters."""
+        summits = self._peaks.summits()
+        lowest = max((each.height for each in summits), default=-np.inf) - const.LOWEST_PEAK - self._dim
+        climb = Climb(
+            z, height, self._noise_std, lambda: self._peaks.summits() + self.minor, lowest, self._at_once
+        )
+        self.climbs.append(climb)
+        try:
+            yield from climb.steps()
+            summit = climb.summit
+            if summit is None:
+                return False
+            if (
+                summit.log_mass
+                < max((each.log_mass for each in summits), default=-np.inf) - const.LOWEST_PEAK
+            ):
+                self.minor.append(summit)
+                return False
+            self._peaks.add_peak(summit)
+            return True
+        finally:
+            self.climbs.remove(climb)
+
+    def _take_start(self, newest: int) -> tuple[Array, float] | None:
+        """Remove and return the start that is highest, for its distance from the known peaks.
+
+        Unless `newest` is 0, it is chosen among so many of the last.
+        """
+        summits, (z, heights) = self._peaks.summits(), self._starts
+        if not len(z):
+            return None
+        top, unit = max(each.height for each in summits), mass_depth(self._dim)
+        depths = np.min([each.depths(z) for each in summits], axis=0)
+        ratios = np.where(depths > const.OUTSIDE * unit, depths / (np.maximum(top - heights, 0) + unit), 0)
+        ratios[: -newest or 0] = 0
+        best = int(ratios.argmax())
+        self._starts = Heights(np.delete(z, best, axis=0), np.delete(heights, best))
+        return (z[best], float(heights[best])) if ratios[best] else None
+
+    def _fresh_nodes(self, is_from_prior: bool, rng: np.random.Generator) -> Array:
+        summits, count = self._peaks.summits(), const.FRESH_NODES * (self._dim + 2)
+        z = rng.standard_normal((const.FRESH_TRIES * count, self._dim))
+        if not is_from_prior:
+            z = np.array([_relative(summits, each, rng) for each in z])
+        depths = np.min([each.depths(z) for each in summits], axis=0)
+        is_outside = depths > const.OUTSIDE * mass_depth(self._dim)
+        return z[np.argsort(~is_outside, kind="stable")[:count]]
 
 
-def _probes_around(centre: Array, main: Iteration, count: int, rng: np.random.Generator) -> Array:
-    """Return nodes near `centre`, each with the highest upper confidence bound among some random tries."""
-    radius = np.linalg.norm(centre - main.mixture.means, axis=1).min() / const.PROBE_SHRINK
-    steps = rng.standard_normal((count * const.PROBE_TRIES, len(centre)))
-    z = centre + radius * rng.random((len(steps), 1)) * steps / np.linalg.norm(steps, axis=1)[:, None]
-    bounds = (main.joint.mean(z) + const.OPTIMISM * main.joint.std(z)).reshape(count, const.PROBE_TRIES)
-    return z[const.PROBE_TRIES * np.arange(count) + bounds.argmax(axis=1)]
+def _relative(summits: Sequence[Summit], drawn: Array, rng: np.random.Generator) -> Array:
+    """Return a known top with some coordinates exchanged, reflected or drawn anew, as in a symmetry."""
+    summit = summits[int(rng.integers(len(summits)))]
+    z, dim = summit.z.copy(), len(drawn)
+    axes, kind = rng.permutation(dim), rng.integers(3)
+    some = axes[: rng.integers(1, max(dim // 2, 1) + 1)]
+    if kind == 0:
+        z[some] = drawn[some]
+    elif kind == 1 or dim == 1:
+        z[some] *= -1
+    else:
+        z[axes[:2]] = z[axes[1::-1]]
+    return z + summit.shape.roots[0] @ drawn / 2  # or a later search would repeat the point

@@ -13,6 +13,7 @@ from bqbench.methods.evidence import constants as const
 from bqbench.methods.evidence.estimate import EvidenceEstimate
 from bqbench.methods.evidence.expectation import WeightedPeak, WeightedPosterior
 from bqbench.methods.evidence.surrogate import LogJoint
+from bqbench.methods.evidence.symmetry import Symmetry
 from bqbench.methods.evidence.variational import ImportanceSample
 from bqbench.numerics.gaussian_mixture import GaussianMixture, shares
 
@@ -33,6 +34,8 @@ class EvidenceModel:
     prior: Normalised
     peaks: tuple[FittedPeak, ...]
     history: tuple[EvidenceEstimate, ...]
+    symmetry: Symmetry
+    searches: int
 
     @property
     def inputs(self) -> Measure:
@@ -56,7 +59,7 @@ class EvidenceModel:
 
     def parameters(self, z: Array, rng: np.random.Generator) -> Array:
         """Return the likelihood's columns for some points of the surrogates' posterior."""
-        return self.inputs.to_inputs(self.prior.place(z))
+        return self.symmetry.shuffled(self.inputs.to_inputs(self.prior.place(z)), rng)
 
     def weighted(self, rng: np.random.Generator) -> WeightedPosterior:
         """Draw an importance sample of the whole posterior."""

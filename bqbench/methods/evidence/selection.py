@@ -17,15 +17,20 @@ from bqbench.measures.gaussian import Gaussian
 from bqbench.methods.evidence import constants as const
 from bqbench.methods.evidence.surrogate import LogLikelihoods
 from bqbench.methods.evidence.variational import ImportanceSample, resample
+from bqbench.numerics.gaussian_mixture import GaussianMixture
 
 
-def initial_nodes(data: LogLikelihoods, drawn: int, count: int, seed: int) -> Array:
-    """Return the prior's next `count` Sobol' points, after the `drawn` that have been used.
+def initial_nodes(
+    data: LogLikelihoods, drawn: int, count: int, seed: int, guess: GaussianMixture | None
+) -> Array:
+    """Return the next `count` Sobol' points of the prior or of a guess, after the `drawn` ones.
 
     If few nodes have a finite log-likelihood, the points are scaled and moved to lie around those nodes.
     """
     dim, is_inside = data.z.shape[1], np.isfinite(data.values)
     z = Sobol(scramble=True).nodes(drawn + count, Gaussian(np.zeros(dim)), seed)[drawn:]
+    if guess:
+        return guess.means + z @ guess.roots[0].T
     if not 0 < is_inside.sum() < (len(is_inside) - 1) / const.RARE_SUPPORT:
         return z
     centres = np.resize(data.z[is_inside][np.argsort(-data.values[is_inside])], z.shape)

@@ -1,7 +1,7 @@
 """The surrogate of the log joint density, which is the prior times a power of the likelihood."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cholesky, lapack
@@ -9,6 +9,7 @@ from scipy.special import chdtri, log_ndtr
 
 from bqbench.core.arrays import Array, Mask
 from bqbench.methods.evidence import constants as const
+from bqbench.methods.evidence.cells import Cell
 from bqbench.methods.evidence.hyperparameters import Hyperparameters, TrainingSet, fit_hyperparameters
 from bqbench.methods.evidence.process import (
     Expectations,
@@ -26,6 +27,14 @@ class LogLikelihoods(NamedTuple):
     z: Array
     values: Array
     noise_std: float
+
+    @property
+    def heights(self) -> Array:
+        """The log joint density at each node."""
+        return self.values + log_prior(self.z)
+
+    def take(self, index: Any) -> "LogLikelihoods":
+        return self._replace(z=self.z[index], values=self.values[index])
 
     def without_sentinels(self) -> "LogLikelihoods":
         """Replace a repeated, very low value such as −1e300 by the −∞ that a program means by it."""
@@ -62,6 +71,7 @@ class LogJoint:
     hyperparameters: Hyperparameters
     process: QuadraticProcess  # models power · (log-likelihood − best_value)
     support: QuadraticProcess | None  # the classifier, if the likelihood was 0 at any node
+    cell: Cell | None = None  # beyond which the mass is another peak's, and counts as outside the support
 
     @classmethod
     def fit(
@@ -112,10 +122,11 @@ class LogJoint:
 
     def margin(self, z: Array) -> Array:
         """Return how far inside the support the points are, in the classifier's standard deviations."""
+        of_cell = self.cell.margin(z) if self.cell else np.full(len(z), np.inf)
         if self.support is None:
-            return np.full(len(z), np.inf)
+            return of_cell
         u = self.whitening.apply(z)
-        return self.support.mean(u) / np.sqrt(np.abs(self.support.variance(u)))
+        return np.minimum(of_cell, self.support.mean(u) / np.sqrt(np.abs(self.support.variance(u))))
 
     def support_penalty(self, z: Array) -> tuple[Array, Array]:
         """Return a smooth term that is 0 inside the support and falls outside it, and its gradient."""
