@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.estimate import EvidenceEstimate, diagnose, summed
+from bqbench.methods.evidence.estimate import EvidenceEstimate, diagnose
 from bqbench.methods.evidence.mode_search import ModeSearch
 from bqbench.methods.evidence.model import EvidenceModel, FittedPeak
 from bqbench.methods.evidence.peak_run import PeakRun
@@ -28,11 +28,11 @@ class Conclusion(NamedTuple):
 def conclude(
     peaks: Peaks,
     search: ModeSearch,
-    symmetry: Symmetry,
     history: Sequence[EvidenceEstimate],
     rng: np.random.Generator,
 ) -> Conclusion:
     """Add up the peaks, and say what is in doubt."""
+    symmetry = peaks.symmetry
     n, fitted = len(peaks.data.z), [_fitted(each, peaks, symmetry, rng) for each in peaks]
     unfitted = [each.start for each in peaks.all if each.start and not each.can_fit]
     if not (fitted or unfitted):
@@ -45,8 +45,7 @@ def conclude(
         (each for each, share in zip(causes, matter, strict=True) if each and share > const.LEAST_SHARE), ""
     )
     warning = cause and f"the posterior's mass is not resolved with {n} nodes: {cause}"
-    estimate, doubt = summed(parts, n), search.doubt
-    estimate = estimate._replace(value=estimate.value + symmetry.log_factor)
+    estimate, doubt = peaks.total(parts), search.doubt
     if doubt:
         estimate = estimate._replace(above=math.hypot(estimate.above, const.UNSEARCHED_SCALE))
         warning = warning or f"other peaks may remain after {n} nodes: {doubt}"

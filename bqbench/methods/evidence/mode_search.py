@@ -14,24 +14,22 @@ from bqbench.core.arrays import Array
 from bqbench.methods.evidence import constants as const
 from bqbench.methods.evidence.climb import Climb, Heights, Summit
 from bqbench.methods.evidence.peaks import Peaks
+from bqbench.methods.evidence.requests import Task
 from bqbench.methods.evidence.surrogate import mass_depth
-
-Task = Generator[Array, Heights, None]
 
 
 class ModeSearch:
     """The record of all the searches."""
 
-    def __init__(self, peaks: Peaks, dim: int, noise_std: float, batch: int) -> None:
+    def __init__(self, peaks: Peaks, batch: int) -> None:
+        dim, noise_std = peaks.data.z.shape[1], peaks.data.noise_std
         self._at_once = min(batch // 4 + 1, const.MOST_TRIALS)
         self._peaks, self._dim, self._noise_std = peaks, dim, noise_std
         self._starts = Heights(np.empty((0, dim)), np.empty(0))  # from which no climb has begun
         self.minor: list[Summit] = []  # the peaks that have too little mass to be fitted
         self._outcomes: list[bool | None] = []  # whether each search found a peak that matters, once it ends
         self.climbs: list[Climb] = []  # that are under way
-        self.seams: list[
-            Array
-        ] = []  # the points across a periodic parameter's end, from which to climb first
+        self.seams: list[Array] = []  # the points across a period's end, from which to climb first
 
     def offer(self, nodes: Heights) -> None:
         """Keep some nodes as places from which to climb."""
@@ -125,10 +123,7 @@ class ModeSearch:
             summit = climb.summit
             if summit is None:
                 return False
-            if (
-                summit.log_mass
-                < max((each.log_mass for each in summits), default=-np.inf) - const.LOWEST_PEAK
-            ):
+            if any(each.log_mass > summit.log_mass + const.LOWEST_PEAK for each in summits):
                 self.minor.append(summit)
                 return False
             self._peaks.add_peak(summit)

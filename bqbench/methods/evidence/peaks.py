@@ -21,7 +21,7 @@ class Peaks:
     """A list of peaks. At first it has one, whose mass is looked for all over the prior."""
 
     def __init__(self, data: LogLikelihoods, symmetry: Symmetry, rng: Generators) -> None:
-        self.data, self._symmetry, self._rng, self._made = data, symmetry, rng, 0  # `data` has all the nodes
+        self.data, self.symmetry, self._rng, self._made = data, symmetry, rng, 0  # `data` has all the nodes
         self._dim = data.z.shape[1]
         self.all = [self._peak(data, None)]
         self._first = self.all[0]
@@ -34,11 +34,11 @@ class Peaks:
     def summits(self) -> list[Summit]:
         """Return the top of each peak, and its images under the symmetry."""
         tops = [each.summit for each in self.all if each is not self.stuck]
-        return [image for each in tops for image in self._symmetry.images(each)]
+        return [image for each in tops for image in self.symmetry.images(each)]
 
     def predicted_heights(self, z: Array) -> Array:
         """Return the highest log joint density that any peak's surrogate, or its image, expects."""
-        symmetry, joints = self._symmetry, [each.current.joint for each in self]
+        symmetry, joints = self.symmetry, [each.current.joint for each in self]
         images = symmetry.exchanged(symmetry.orders, z) if symmetry.blocks else [z]
         return np.max(
             [each.log_likelihood(image) for each in joints for image in images], axis=0
@@ -77,17 +77,28 @@ class Peaks:
                 image
                 for each in kept
                 if each is not self.stuck
-                for image in self._symmetry.images(each.summit)
+                for image in self.symmetry.images(each.summit)
             ]
             top = peak.summit if earlier else None
             if not (top and any(each.holds(top.z) and each.height > top.height - 1 for each in earlier)):
                 kept.append(peak)
         self.all = kept
 
-    def regroup(self) -> None:
+    def take_in(self, new: LogLikelihoods) -> bool:
+        """Share out some nodes that no peak asked for, and say whether the peaks have stayed as they were."""
+        first, self.stuck = self.all[0], None
+        if first.last is None or len(new.z) > first.iteration_size:
+            self._regroup()
+            return False
+        owners = np.argmin([each.summit.depths(new.z) for each in self.all], axis=0)
+        for at, peak in enumerate(self.all):
+            peak.add(new.z[owners == at], new.values[owners == at])
+        return True
+
+    def _regroup(self) -> None:
         """Start afresh from all the nodes, with a peak for each of their clusters."""
-        data, self.stuck = self.data.without_sentinels(), None
-        data = self._symmetry.folded(data) if np.isfinite(data.values).any() else data
+        data = self.data.without_sentinels()
+        data = self.symmetry.folded(data) if np.isfinite(data.values).any() else data
         shapes = clusters(data)
         if not shapes:
             self.all = [self._peak(self.data, None)]
@@ -95,20 +106,12 @@ class Peaks:
         owners = np.argmin([depths_under(each, data.z) for each in shapes], axis=0)
         self.all = [self._of_cluster(data.take(owners == at), each) for at, each in enumerate(shapes)]
 
-    def nearest(self, z: Array) -> PeakRun:
-        """Return the peak to which a point belongs."""
-        return (
-            min(self.all, key=lambda each: each.summit.depths(z[None]).item())
-            if self.all[1:]
-            else self.all[0]
-        )
-
     def cell(self, peak: PeakRun) -> Cell | None:
         """Return the peak's part of the space, or None if it has all."""
         if not peak.can_fit or not (peak.start or peak.current.tempering.is_over):
             return None
         own, others = peak.summit, [each.summit for each in self.all if each not in (peak, self.stuck)]
-        rivals = self._symmetry.rivals(own, others)
+        rivals = self.symmetry.rivals(own, others)
         return Cell(own.shape, rivals) if rivals else None
 
     @property
@@ -121,7 +124,17 @@ class Peaks:
         return dict(zip(estimates, shares(upper).tolist(), strict=True))
 
     def rough_estimate(self) -> EvidenceEstimate:
-        return summed([each.with_drift(each.rough_estimate) for each in self], len(self.data.z))
+        return self.total([each.with_drift(each.rough_estimate) for each in self])
+
+    def earlier_estimate(self) -> EvidenceEstimate | None:
+        """Return the sum of the peaks' estimates from a few iterations ago, if they all have one."""
+        earlier = [each.earlier for each in self.all if each.earlier]
+        return self.total(earlier) if len(earlier) == len(self.all) else None
+
+    def total(self, parts: list[EvidenceEstimate]) -> EvidenceEstimate:
+        """Return the estimate of the whole evidence, given one for each peak."""
+        estimate = summed(parts, len(self.data.z))
+        return estimate._replace(value=estimate.value + self.symmetry.log_factor)
 
     def _of_cluster(self, data: LogLikelihoods, shape: GaussianMixture) -> PeakRun:
         """Fit most of the nodes first, so that the rest can show how far the surrogate errs and drifts."""
