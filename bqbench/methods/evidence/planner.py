@@ -17,7 +17,7 @@ from bqbench.numerics.gaussian_mixture import log_prior
 
 
 class Planner:
-    """It serves a peak that is not resolved first. After that, the searches and the peaks take turns."""
+    """The planner serves any peak that is not resolved, and then the searches and the peaks in turn."""
 
     def __init__(
         self, peaks: Peaks, search: ModeSearch, requests: Requests, rule: SelectionRule, batch: int, seed: int

@@ -77,7 +77,7 @@ class DoubtfulPoints:
 
     @cached_property
     def _stakes(self) -> Array:
-        """For each piece, the mass at each point times the chance that this piece's error decides it."""
+        """The mass at each point, times the chance that each piece's error decides its sign."""
         log_safe = scipy.special.log_ndtr(self.safety.clip(-_SURE, _SURE))
         log_wrong = scipy.special.log_ndtr(-np.abs(self.safety.clip(-_SURE, _SURE)))
         logs = log_wrong + (log_safe.sum(axis=0) - log_safe)
