@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
-from bqbench.core.store import Entries
+from bqbench.core.store import Entries, Key, Row, keys_of
 from bqbench.core.text import brief
 from bqbench.core.values import shaped_values
 from bqbench.evaluation.problem import Problem
@@ -42,3 +42,14 @@ def read_evaluations(
     elif len(nodes) > most:
         raise InputError(f"at most {most:,} are taken, not {len(nodes):,}; thin them out")
     return entries
+
+
+def refuse_replicates(entries: Entries, measure: Measure) -> None:
+    """Refuse different values at one node, of which a store would keep only the first."""
+    first: dict[Key, Row] = {}
+    for key, row in zip(keys_of(entries.sites), entries.rows.tolist(), strict=True):
+        if first.setdefault(key, row) != row:
+            raise InputError(
+                f"f has different values at {measure.name_point(np.array(key[1]))}; "
+                "give one value for each node, such as their average"
+            )

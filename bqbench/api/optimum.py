@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import OnFailure, Spending, read_integrand
-from bqbench.api.earlier import read_evaluations
+from bqbench.api.earlier import read_evaluations, refuse_replicates
 from bqbench.api.solve import solve
 from bqbench.core.aims import Optimum
 from bqbench.core.errors import Faults
@@ -52,7 +52,7 @@ def optimum(
         n: The number of evaluations to spend, including those of `evaluations`. About 20 d often serve.
         maximum: Whether to find the greatest mean instead.
         batch: How many nodes are evaluated at a time. The default is one.
-        evaluations: Nodes and their values of f that are known already.
+        evaluations: Nodes and their values of f that are known already, with one value for each node.
         args: Further arguments for f, after the points.
         vectorized: If false, f gets one point at a time, as an array of shape (d,).
         journal: A CSV file that keeps every evaluation. No node that it holds is evaluated again.
@@ -76,6 +76,8 @@ def optimum(
     )
     with faults.at("evaluations"):
         known = read_evaluations(evaluations, problem)
+        if known is not None:
+            refuse_replicates(known, problem.measure)
     faults.raise_any()
     return optimum_of(solve(integrand, problem, journal, known), problem)
 

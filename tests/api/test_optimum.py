@@ -79,6 +79,11 @@ def test_earlier_evaluations_count_and_are_not_repeated(plain):
     assert o.x == pytest.approx([DEMAND.mean()], abs=0.02)
 
 
+def test_an_earlier_evaluation_that_is_given_twice_counts_once():
+    o = bq.optimum(loss, OVER, DEMAND, n=3, evaluations=([[1, 2], [1, 2]], [1, 1]))
+    assert o.nodes.tolist().count([1, 2]) == 1 and o.n == 3
+
+
 def test_batches_are_whole_and_spread():
     sizes = []
     o = bq.optimum(lambda x: sizes.append(len(x)) or loss(x), OVER, DEMAND, n=30, batch=8)
@@ -193,6 +198,7 @@ def test_a_result_survives_pickling(plain):
         ({"f": lambda x: x}, "an optimum is that of one output"),
         ({"f": lambda x: x[:, 0] * np.nan}, "f is nan at the node"),
         ({"evaluations": ([[4, 1]], [0])}, "evaluations: .* outside the domain"),
+        ({"evaluations": ([[1, 2], [1, 2]], [0, 1])}, r"evaluations: f has different values at .*1.0, 2.0"),
     ],
 )
 def test_bad_input_is_named(changes, message):
