@@ -169,6 +169,14 @@ def test_the_plot_has_a_panel_for_each_setting():
     plt.close(figure)
 
 
+def test_a_session_takes_rounded_nodes_without_failures():
+    session = bq.Session(over=[(0, 3)] * 2, measure=[stats.uniform(1, 1)] * 2, n=24)
+    while not session.done:
+        x = session.ask().round(3)
+        session.tell(x, np.sin(x).sum(axis=1))
+    assert len(np.unique(session.result.nodes, axis=0)) == 24 and "failed" not in session.result.message
+
+
 def test_a_constant_f_is_reported():
     o = bq.optimum(lambda x: np.full(len(x), 2.0), OVER, DEMAND, n=15)
     assert o.interval() == (2, 2) and "same value at all 15 nodes" in o.message

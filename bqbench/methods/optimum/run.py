@@ -96,9 +96,10 @@ class OptimumRun:
         return next_point(means, contenders(means, rng), self._failed, rng)
 
     def _even_point(self, tried: Array) -> Array:
-        """Return the first point of a scrambled Sobol' sequence that has not been tried."""
+        """Return a point of a scrambled Sobol' sequence that has not been tried."""
         sequence = scipy.stats.qmc.Sobol(self._measure.dim, rng=self._seed)
-        points = off_the_faces(sequence.random_base2(len(tried).bit_length() + 1))
+        # Earlier points are skipped by their count, as one that came back rounded would seem untried.
+        points = off_the_faces(sequence.random_base2(len(tried).bit_length() + 1))[len(tried) :]
         distances = scipy.spatial.distance.cdist(self._box.from_cube(points), tried)
         return points[np.argmax(distances.min(axis=1, initial=1.0) > SAME_NODE)]
 
