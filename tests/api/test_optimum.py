@@ -177,6 +177,21 @@ def test_a_session_takes_rounded_nodes_without_failures():
     assert len(np.unique(session.result.nodes, axis=0)) == 24 and "failed" not in session.result.message
 
 
+def test_a_jump_in_an_untried_tail_is_warned_of():
+    """Van Dantzig's dike costs 40.1 for each metre, and far more if the water tops it."""
+    water = stats.expon(scale=1 / 2.6)
+    o = bq.optimum(
+        lambda x: 40.1 * x[:, 0] + (x[:, 1] > x[:, 0]) * 20000 / 0.015 * 0.0038, [(0, 4)], water, n=40, seed=7
+    )
+    assert f"a tail that holds {water.sf(o.nodes[:, 1].max()):.0%} of x2" in o.message
+
+
+@pytest.mark.parametrize(("claims", "is_heavy"), [(stats.pareto(2.5), True), (stats.pareto(10), False)])
+def test_a_cost_with_no_variance_is_warned_of(claims, is_heavy):
+    o = bq.optimum(lambda x: 4 * (1 - x[:, 0]) + (x[:, 0] * x[:, 1]) ** 2 / 2, [(0, 1)], claims, n=40, seed=8)
+    assert ("heavy tail along x2" in o.message) == is_heavy
+
+
 def test_a_constant_f_is_reported():
     o = bq.optimum(lambda x: np.full(len(x), 2.0), OVER, DEMAND, n=15)
     assert o.interval() == (2, 2) and "same value at all 15 nodes" in o.message

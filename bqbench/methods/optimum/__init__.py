@@ -8,7 +8,8 @@ method always minimises, so for a maximum it models −f. After an even first de
 3. `contenders` finds the setting whose expected mean is least, and others that may yet prove better.
 4. `knowledge` chooses the nodes whose values are expected to lower that least mean the most.
 
-At the end, `estimate` gives an interval that holds both the mean at the chosen setting and the least mean.
+At the end, `estimate` gives an interval that holds both the mean at the chosen setting and the least mean,
+and `tails` looks for signs that it misses what lies beyond the nodes.
 """
 
 from collections.abc import Sequence

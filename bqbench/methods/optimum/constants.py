@@ -37,3 +37,12 @@ DOF = 4  # of the Student-t
 SELECTED_WIDENING = 1.5  # of its scale at the best setting, towards worse means
 DRAWS = 2000  # of the least mean, which fix its 2.5% quantile to about 5%
 NEIGHBOURS = 10  # the nodes nearest to the best setting, of which most must have a value
+
+# Warnings of a tail beyond the outermost node. They were also set on jumps and Pareto tails.
+JUMP = 0.75  # of the values' range, by which a smooth f's value is seldom mispredicted from the others
+WIDE_TAIL = 0.01  # of the mass; a smaller tail is too often left untried to be worth a warning
+FAR_SHIFT = 10.0  # half-widths of the interval, by which a jump in such a tail could move the mean
+FAR_SCORE = 3.0  # must be reached to judge f's growth, as nearer in even a polynomial looks heavy
+TAIL_START = 0.75  # of the way to the outermost node, from where that growth is measured
+TAIL_POINTS = 33  # along that way, of which one lies at that start
+NOTABLE_SHIFT = 0.1  # half-widths, which a heavy tail adds to the mean even if f grows no further

@@ -79,6 +79,11 @@ class OptimumModel:
         return bool(abs(self.scaling.unit) * (self.typical - mean) > T_975 * max(self._scales))
 
     @property
+    def half_width(self) -> float:
+        """Half the width of the 95% interval."""
+        return T_975 * sum(self._scales) / 2
+
+    @property
     def _scales(self) -> tuple[float, float]:
         """The belief's scales towards better and towards worse means."""
         _, [scale] = self.means_at(self.best[None])

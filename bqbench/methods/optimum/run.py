@@ -27,6 +27,7 @@ from bqbench.methods.optimum.estimate import OptimumModel, Scaling, two_sided_be
 from bqbench.methods.optimum.fit import Fit
 from bqbench.methods.optimum.knowledge import next_point
 from bqbench.methods.optimum.means import Means
+from bqbench.methods.optimum.tails import warning_of_tails
 from bqbench.methods.stopping import Tolerance, Verdict
 
 
@@ -157,4 +158,4 @@ class OptimumRun:
             return "most evaluations near the best setting failed, so its mean is extrapolated"
         if not model.is_settled:
             return "the best setting is not settled, as the interval exceeds its lead over a typical one"
-        return ""
+        return warning_of_tails(model)
