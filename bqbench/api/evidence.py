@@ -94,7 +94,7 @@ def evidence(
         faults.add(("log_likelihood",), f"expected a function, got {brief(log_likelihood)}")
     integrand = read_integrand([log_likelihood], faults, args, vectorized, workers, on_failure)
     options = given(batch=batch, noise_std=noise_std, exchangeable=exchangeable, periodic=periodic)
-    has_budget = evaluations is None or (n, tol) != (None, None)
+    has_budget = not _count(evaluations) or (n, tol) != (None, None)
     stated = (n, tol, max_n) if has_budget else (1, None, max_n)
     problem = read_evidence_problem(
         prior, plausible, bounds, faults, *stated, method, seed, _count(evaluations), **options

@@ -42,7 +42,7 @@ class EvidenceMethod(Method):
     exchangeable: tuple[
         tuple[int | str, ...] | int | str, ...
     ] = ()  # blocks of parameters, by number or by name
-    periodic: tuple[int | str, ...] = ()
+    periodic: tuple[int | str, ...] | int | str = ()
 
     recombines: ClassVar[bool]
 
@@ -53,7 +53,9 @@ class EvidenceMethod(Method):
 
         measure = measure.interior()  # a likelihood is often undefined at a variance of 0 or ∞
         blocks = [each if isinstance(each, tuple) else (each,) for each in self.exchangeable]
-        symmetry = Symmetry.read(measure, blocks, self.periodic)
+        symmetry = Symmetry.read(
+            measure, blocks, self.periodic if isinstance(self.periodic, tuple) else [self.periodic]
+        )
         rule = by_recombination if self.recombines else greedily
         return EvidenceRun(symmetry, seeds, budget, rule, self.batch, self.noise_std)
 

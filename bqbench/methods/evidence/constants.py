@@ -96,7 +96,10 @@ MOST_AT_ONCE = 8  # searches in a batch, as more would find the same peaks
 # The searches
 FRESH_NODES, FRESH_TRIES = 2, 4  # for each search, which are chosen outside the known mass from more
 OUTSIDE = 2  # times the depth that has mass, beyond which a point is no part of a known peak
-LEAD_EXCESS, LEAD_SHARE = 3.0, 0.1  # plus that share of the depth, by which the surrogates miss a lead
+LEAD_EXCESS, LEAD_SHARE = 2.0, 0.1  # above the tails, and plus that share of the depth off the surrogates
+TAIL_NODES = 200  # of the latest fresh ones fix the tails well enough
+LEAST_SEARCH_NODES = (20, 40, 60)  # in vain: with one top, with one that has heavy tails, and with more
+OFFER_GROWTH = 1.5  # of a peak's nodes, after which its local maxima become starts again
 NOISE_MARGIN = 4  # standard deviations of stated noise, within which a difference may be chance
 NEIGHBOURS_PER_DIM = 2  # a local maximum is above a neighbour on each side
 LEAST_SEARCHES, MOST_EXTRA_SEARCHES = 4, 8  # in vain; the first miss a twin peak in one run of 16 at worst

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence import constants as const
@@ -110,6 +111,21 @@ class Iteration:
         """The factor, at least 1, by which recent errors exceeded the surrogate's standard deviation."""
         recent = self.z_scores[-max(const.RECENT_ERRORS, self.n // const.RECENT_SHARE) :]
         return max(1.0, float(np.sqrt(np.mean(recent**2)))) if len(recent) else 1.0
+
+    def top(self) -> Array:
+        """Return the point near the highest sample at which the surrogate has its maximum."""
+        start, root = self.sample.z[self.sample.mean.argmax()], self.mixture.root
+        within = [(-1, 1)] * len(start)  # deviations
+        return (
+            start
+            + root
+            @ minimize(
+                lambda u: -self.joint.mean(start + u[None] @ root.T)[0],
+                0 * start,
+                bounds=within,
+                options={"eps": 1e-4},
+            ).x
+        )
 
     def _prediction_errors(self, data: LogLikelihoods) -> tuple[Array, Array]:
         """Return the surrogate's errors at the later nodes that have mass, and those errors' z-scores."""

@@ -16,6 +16,7 @@ from bqbench.methods.evidence.climb import Climb, Heights, Summit
 from bqbench.methods.evidence.peaks import Peaks
 from bqbench.methods.evidence.requests import Task
 from bqbench.methods.evidence.surrogate import mass_depth
+from bqbench.methods.evidence.tails import Tails
 
 
 class ModeSearch:
@@ -26,6 +27,8 @@ class ModeSearch:
         self._at_once = min(batch // 4 + 1, const.MOST_TRIALS)
         self._peaks, self._dim, self._noise_std = peaks, dim, noise_std
         self._starts = Heights(np.empty((0, dim)), np.empty(0))  # from which no climb has begun
+        self._fresh = self._starts  # all the fresh nodes so far
+        self._has_heavy_tails, self._spent = False, 0  # the nodes since a search last found a peak
         self.minor: list[Summit] = []  # the peaks that have too little mass to be fitted
         self._outcomes: list[bool | None] = []  # whether each search found a peak that matters, once it ends
         self.climbs: list[Climb] = []  # that are under way
@@ -61,10 +64,22 @@ class ModeSearch:
     @property
     def is_enough(self) -> bool:
         """Whether enough searches in a row have found nothing. That takes more, the more tops there are."""
-        others = self._peaks.count - 1 + len(self.minor) + const.RUGGED_SEARCHES * self._peaks.looks_rugged
-        return (
-            self.in_vain >= const.LEAST_SEARCHES + min(others, const.MOST_EXTRA_SEARCHES) and not self.seams
-        )
+        searches = const.LEAST_SEARCHES + min(self._signs, const.MOST_EXTRA_SEARCHES)
+        return self.in_vain >= searches and not self.seams
+
+    @property
+    def is_thorough(self) -> bool:
+        """Whether they have also had enough nodes to meet a small basin, so that a run may end early."""
+        least = const.LEAST_SEARCH_NODES[2 if self._signs else self._has_heavy_tails]
+        return self.is_enough and self._spent >= least * (self._dim + 2)
+
+    @property
+    def _signs(self) -> int:
+        """The number of tops besides the first, and some more for a likelihood that looks rugged."""
+        return self._peaks.count - 1 + len(self.minor) + const.RUGGED_SEARCHES * self._peaks.looks_rugged
+
+    def count_nodes(self, count: int) -> None:
+        self._spent += count
 
     @property
     def doubt(self) -> str:
@@ -74,7 +89,7 @@ class ModeSearch:
         if self.completed[-1:] == [True]:
             return "the last search still found one"
         rivals = [each.height for each in self.minor] + [
-            each.height for each in self.climbs if each.has_valley
+            each.height for each in self.climbs if each.has_valley and self.in_vain < const.EARLY_SEARCHES
         ]
         is_rivalled = max(rivals, default=-np.inf) > self._peaks.data.heights.max() - const.RUGGED_DEPTH
         if self._peaks.count > 1 or is_rivalled or self.seams:
@@ -92,7 +107,7 @@ class ModeSearch:
         number = len(self._outcomes)
         self._outcomes.append(None)
         try:
-            start = yield from self._start(number % 2 == 0, rng)
+            start = yield from self._start(number % (4 if self.is_enough else 2) != 1, rng)
             self._outcomes[number] = start is not None and (yield from self.climb(*start, rng))
         except GeneratorExit:  # all that are under way are given up together
             self._outcomes = list(self.completed)
@@ -103,12 +118,17 @@ class ModeSearch:
     ) -> Generator[Array, Heights, tuple[Array, float] | None]:
         """Evaluate fresh nodes, and choose where to climb from."""
         fresh = yield self._fresh_nodes(is_from_prior, rng)
+        self._fresh = Heights(*map(np.concatenate, zip(self._fresh, fresh, strict=True)))
+        tails = Tails.fit(
+            self._peaks.summits(), Heights(*(each[-const.TAIL_NODES :] for each in self._fresh))
+        )
         depths = self._peaks.data.heights.max() - fresh.values
         allowed = const.LEAD_EXCESS + const.NOISE_MARGIN * self._noise_std + const.LEAD_SHARE * depths
         is_lead = np.abs(fresh.values - self._peaks.predicted_heights(fresh.z)) > allowed
+        self._has_heavy_tails = tails.are_heavy
         self.offer(Heights(fresh.z[is_lead], fresh.values[is_lead]))
         # The relatives of a known top are high, and would otherwise take every turn.
-        return self._take_start(int(is_lead.sum()) if is_from_prior else 0)
+        return self._take_start(tails, int(is_lead.sum()) if is_from_prior else 0)
 
     def climb(self, z: Array, height: float, rng: np.random.Generator) -> Generator[Array, Heights, bool]:
         """Climb from a node, and say whether that has found a new peak that matters."""
@@ -127,25 +147,31 @@ class ModeSearch:
                 self.minor.append(summit)
                 return False
             self._peaks.add_peak(summit)
+            self._spent = 0
             return True
         finally:
             self.climbs.remove(climb)
 
-    def _take_start(self, newest: int) -> tuple[Array, float] | None:
-        """Remove and return the start that is highest, for its distance from the known peaks.
+    def _take_start(self, tails: Tails, newest: int) -> tuple[Array, float] | None:
+        """Remove and return the start that lies least deep, for the depth that the known tails have there.
 
         Unless `newest` is 0, it is chosen among so many of the last.
         """
-        summits, (z, heights) = self._peaks.summits(), self._starts
+        summits, (z, heights) = tails.summits, self._starts
         if not len(z):
             return None
-        top, unit = max(each.height for each in summits), mass_depth(self._dim)
-        depths = np.min([each.depths(z) for each in summits], axis=0)
-        ratios = np.where(depths > const.OUTSIDE * unit, depths / (np.maximum(top - heights, 0) + unit), 0)
+        top, unit, expected = max(each.height for each in summits), mass_depth(self._dim), tails.heights(z)
+        is_outside = np.min([each.depths(z) for each in summits], axis=0) > const.OUTSIDE * unit
+        ratios = (top - expected + unit) / (np.maximum(top - heights, 0) + unit)
+        # Once enough climbs have failed, only a node that stands out is worth another.
+        is_worth_it = (heights > expected + const.LEAD_EXCESS) | (not self.is_enough)
+        ratios = np.where(is_outside & is_worth_it, ratios, 0)
         ratios[: -newest or 0] = 0
         best = int(ratios.argmax())
+        if not ratios[best]:
+            return None
         self._starts = Heights(np.delete(z, best, axis=0), np.delete(heights, best))
-        return (z[best], float(heights[best])) if ratios[best] else None
+        return z[best], float(heights[best])
 
     def _fresh_nodes(self, is_from_prior: bool, rng: np.random.Generator) -> Array:
         summits, count = self._peaks.summits(), const.FRESH_NODES * (self._dim + 2)
@@ -161,7 +187,7 @@ def _relative(summits: Sequence[Summit], drawn: Array, rng: np.random.Generator)
     """Return a known top with some coordinates exchanged, reflected or drawn anew, as in a symmetry."""
     summit = summits[int(rng.integers(len(summits)))]
     z, dim = summit.z.copy(), len(drawn)
-    axes, kind = rng.permutation(dim), rng.integers(3)
+    axes, kind = rng.permutation(dim), rng.integers(4)
     some = axes[: rng.integers(1, max(dim // 2, 1) + 1)]
     if kind == 0:
         z[some] = drawn[some]

@@ -96,8 +96,11 @@ class PeakRun:
         if self.start and not self.can_fit:
             return self.start
         data, mixture = self.usable, self.current.mixture
-        cell = self.current.joint.cell
-        best = int(np.lexsort([data.heights, cell.margin(data.z)])[-1] if cell else data.heights.argmax())
+        cell, log_densities = self.current.joint.cell, mixture.log_density(data.z)
+        is_own = np.isfinite(data.values) & (
+            log_densities > log_densities.max() - const.MOST_DEPTH_RATIO * mass_depth(self._dim)
+        )
+        best = int(np.lexsort([data.heights, cell.margin(data.z) if cell else is_own, is_own])[-1])
         # About the mean, a Gaussian that spans several images would be symmetric, and could not part them.
         shape = GaussianMixture.single(data.z[best], mixture.root)
         return Summit(data.z[best], float(data.heights[best]), shape, mixture)

@@ -26,12 +26,13 @@ class Planner:
         self._rule, self._batch, self._seed, self._drawn = rule, batch, seed, 0
         self._dim, self._noise_std = peaks.data.z.shape[1], peaks.data.noise_std
         self._credit = 0.0  # the nodes that the searches may have before a peak is refined again
-        self._searched_from, self._checked = set[PeakRun](), set[tuple[PeakRun, bool]]()
+        self._searched_from, self._checked = dict[PeakRun, int](), set[tuple[PeakRun, bool]]()
+        self._topped = set[PeakRun]()
         self.history: list[EvidenceEstimate] = []
 
     @property
     def is_searched(self) -> bool:
-        return not self._unchecked and self._search.is_enough
+        return not self._unchecked and self._search.is_thorough
 
     @property
     def _unchecked(self) -> list[PeakRun]:
@@ -64,6 +65,7 @@ class Planner:
         sizes = np.cumsum([len(each.z) for each in tasks])
         served = int(np.searchsorted(sizes, self._whole_batches(sizes[0]), side="right"))
         count = int(sizes[served - 1])
+        self._search.count_nodes(count)
         self._credit += -count % self._batch * ratio - count  # a batch's spare nodes go to a peak
         return self._filled(tasks[:served], rng)
 
@@ -89,8 +91,8 @@ class Planner:
     def _begin_searches(self, rng: np.random.Generator) -> None:
         """Have enough searches under way to fill a batch."""
         for peak in self._peaks.all:
-            if peak not in self._searched_from:
-                self._searched_from.add(peak)
+            if peak.n > self._searched_from.get(peak, 0) * const.OFFER_GROWTH:
+                self._searched_from[peak] = peak.n
                 self._search.offer_local_maxima(Heights(peak.usable.z, peak.usable.heights))
                 mirrors = 1 - 2 * np.eye(self._dim)[self._symmetry.seams(peak.summit)]
                 self._search.seams += list(peak.summit.z * mirrors)
@@ -108,7 +110,11 @@ class Planner:
             self.history.append(self._peaks.rough_estimate())
         iteration = peak.move_on(self._peaks.cell(peak))
         among = draw_candidates(iteration.sample, self._noise_std, count, rng)
-        return Request.of(peak, among.z[self._rule(among, count)])
+        z = among.z[self._rule(among, count)]
+        if peak.is_settled and peak not in self._topped:  # where a spike on a broad peak would most likely be
+            self._topped.add(peak)
+            z[-1] = iteration.top()
+        return Request.of(peak, z)
 
     def _whole_batches(self, count: float) -> int:
         return self._batch * math.ceil(count / self._batch)

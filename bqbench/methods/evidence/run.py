@@ -84,7 +84,7 @@ class EvidenceRun:
             if not tolerance.verdict(n, self._peaks.rough_estimate().belief(), before).converged:
                 return Verdict(False)
         verdict = tolerance.verdict(n, self.belief(), before)
-        if verdict.converged and not self._planner.is_searched:
+        if verdict.converged and not self._search.is_enough:
             return Verdict(
                 False, f"not converged with {n} nodes: the searches for other peaks have not ended"
             )
