@@ -5,6 +5,7 @@ nodes come in turn from the prior, and from changing some coordinates of a known
 if its climb joins a known peak, or if the known peaks' surrogates predict all its nodes.
 """
 
+from collections import Counter
 from collections.abc import Generator, Sequence
 
 import numpy as np
@@ -29,6 +30,7 @@ class ModeSearch:
         self._starts = Heights(np.empty((0, dim)), np.empty(0))  # from which no climb has begun
         self._fresh = self._starts  # all the fresh nodes so far
         self._has_heavy_tails, self._spent = False, 0  # the nodes since a search last found a peak
+        self._turns = Counter[int]()  # the climbs since then from each summit's tail
         self.minor: list[Summit] = []  # the peaks that have too little mass to be fitted
         self._outcomes: list[bool | None] = []  # whether each search found a peak that matters, once it ends
         self.climbs: list[Climb] = []  # that are under way
@@ -147,7 +149,7 @@ class ModeSearch:
                 self.minor.append(summit)
                 return False
             self._peaks.add_peak(summit)
-            self._spent = 0
+            self._spent, self._turns = 0, Counter()
             return True
         finally:
             self.climbs.remove(climb)
@@ -167,9 +169,13 @@ class ModeSearch:
         is_worth_it = (heights > expected + const.LEAD_EXCESS) | (not self.is_enough)
         ratios = np.where(is_outside & is_worth_it, ratios, 0)
         ratios[: -newest or 0] = 0
-        best = int(ratios.argmax())
-        if not ratios[best]:
+        if not ratios.any():
             return None
+        # The known peaks' tails take turns, as the worst modelled would otherwise get every climb.
+        owners = tails.owners(z).tolist()
+        turns = np.array([self._turns[each] for each in owners]) * (not self.is_enough)
+        best = int(np.lexsort([ratios, -turns, ratios > 0])[-1])
+        self._turns[owners[best]] += 1
         self._starts = Heights(np.delete(z, best, axis=0), np.delete(heights, best))
         return z[best], float(heights[best])
 

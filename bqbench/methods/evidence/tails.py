@@ -9,11 +9,11 @@ from itertools import product
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Indices
 from bqbench.methods.evidence.climb import Heights, Summit
 from bqbench.methods.evidence.grouping import depths_under
 
-# A tail's depth is a · log(1 + b r / a) at the Gaussian's depth r, as a Student-t's is. The first is Gaussian.
+# A tail's depth is a · log(1 + b r / a) at the Gaussian's depth r, like a Student-t's. The first is Gaussian.
 _SHAPES = np.array(list(product([1e12, *2 ** np.arange(1, 8, 0.25)], 2 ** np.arange(0, 2.5, 0.5))))
 _SWEEPS = 2
 _HEAVY = 20  # is about half the sum of such a tail's degrees of freedom and dimensions, at the most
@@ -47,6 +47,10 @@ class Tails:
 
     def heights(self, z: Array) -> Array:
         return self._each(z).max(axis=0)
+
+    def owners(self, z: Array) -> Indices:
+        """Return the summit whose tail is highest at each point."""
+        return self._each(z).argmax(axis=0)
 
     def _each(self, z: Array) -> Array:
         pairs = zip(self.summits, self.shapes, strict=True)
