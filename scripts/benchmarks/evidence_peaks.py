@@ -20,7 +20,7 @@ from bqbench.families.evidence import ModelEvidence
 from bqbench.families.several_peaks import SEVERAL_PEAKS
 from scripts.calibration.cube_trials import print_table
 
-STUDY_SEED = 0
+STUDY_SEED = 1  # the members of the seed 0 showed a weakness under heavy tails, which was then mended
 MEMBERS = {2: 2, 3: 2, 4: 3, 6: 3, 8: 2}  # of each shape, by dimension
 SETTINGS = {"a": lambda dim: {"tol": 0.1}, "b": lambda dim: {"n": 50 * (dim + 2)}}
 CLOSE = 0.2  # an error of the log evidence

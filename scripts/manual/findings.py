@@ -20,7 +20,7 @@ from bqbench.analysis.bootstrap import Bootstrap, interval
 from bqbench.analysis.rates import rate_table
 from bqbench.analysis.report.overview import geometry_table
 from bqbench.analysis.survey.claims import KERNELS, kink_ratios, mean_level
-from scripts.benchmarks import probability
+from scripts.benchmarks import evidence_peaks, probability
 from scripts.benchmarks.answers import answer_errors, answer_intervals, answer_times
 from scripts.benchmarks.optimum import optimum_problems, optimum_summary
 from scripts.benchmarks.published import published
@@ -334,6 +334,7 @@ TABLES = {
         answer_errors,
         answer_times,
         *probability.TABLES,
+        *evidence_peaks.TABLES,
         optimum_summary,
         optimum_problems,
         curves,

@@ -78,13 +78,14 @@ class Climb:
         self._hessian.initialize(self._dim, "inv_hess")
         self._stride, self._slack = const.FIRST_STRIDE, const.LEAST_GAIN + const.NOISE_MARGIN * noise_std
 
-    def steps(self) -> Steps:
+    def steps(self, before_test: int) -> Steps:
+        """Climb, and look for a way to a known peak after so many steps."""
         gains, last = list[float](), None
         while len(gains) < const.MOST_CLIMB_STEPS * (self._dim + 2) and not self._has_stalled(gains):
             slope = yield from self._slope(is_first=last is None)
             if last is not None:
                 self._learn(self.z - last[0], last[1] - slope)
-            if len(gains) >= const.STEPS_BEFORE_TEST and (yield from self._joins_a_known_peak(slope)):
+            if len(gains) >= before_test and (yield from self._joins_a_known_peak(slope)):
                 return
             last, before = (self.z, slope), self.height
             yield from self._search_along(self._hessian.dot(slope), slope)

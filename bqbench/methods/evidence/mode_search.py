@@ -141,7 +141,7 @@ class ModeSearch:
         )
         self.climbs.append(climb)
         try:
-            yield from climb.steps()
+            yield from climb.steps(const.STEPS_BEFORE_TEST[self._has_heavy_tails])
             summit = climb.summit
             if summit is None:
                 return False
