@@ -68,7 +68,7 @@ class Evidence:
 
     @cached_property
     def peaks(self) -> tuple[Peak, ...]:
-        """The separate peaks that were found, the largest first. One under 0.1% is left out."""
+        """The peaks that were found, the largest first. Tops that lie close together may count as one."""
         from bqbench.methods.evidence.listing import listed_peaks
 
         model = self._posterior
