@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 os.environ |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"], "1")
@@ -28,13 +29,13 @@ def likelihood_of(shape):
     return ModelEvidence(shape, PROBLEMS[shape]).member(0, 0)
 
 
-def pyvbmc(log_likelihood, dim):
+def pyvbmc(log_likelihood, dim, seed):
     from pyvbmc import VBMC
 
     def log_joint(x):
         return log_likelihood(np.reshape(x, (1, dim))).item() + stats.norm.logpdf(x).sum()
 
-    np.random.seed(0)
+    np.random.seed(seed)
     ones = np.ones((1, dim))
     _, found = VBMC(
         log_joint, 0 * ones, -np.inf * ones, np.inf * ones, -ones, ones, {"display": "off"}
@@ -72,6 +73,14 @@ def measured(method, shape, *more):
     }
 
 
+def measured_peers(shape):
+    """Measure both peers. PyVBMC's Cholesky factorisation can fail, and it then gets another seed."""
+    for seed in range(3):
+        with suppress(np.linalg.LinAlgError):
+            return {"pyvbmc": measured(pyvbmc, shape, seed), "dynesty": measured(dynesty, shape)}
+    sys.exit(f"PyVBMC failed three times on {shape}")
+
+
 def environment(folder):
     subprocess.run([sys.executable, "-m", "venv", folder], check=True)
     python = Path(folder, "bin/python")
@@ -98,7 +107,7 @@ def compare(python):
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--peers"]:
-        print(json.dumps({peer.__name__: measured(peer, sys.argv[2]) for peer in (pyvbmc, dynesty)}))
+        print(json.dumps(measured_peers(sys.argv[2])))
     else:
         with tempfile.TemporaryDirectory() as scratch:
             compare(sys.argv[1] if sys.argv[1:] else environment(scratch))
