@@ -16,7 +16,7 @@ import bqbench as bq
 from scripts.calibration.evidence_problems import REPORTED
 
 DIMENSIONS, SEEDS = (2, 4, 6, 10), 2
-SETTINGS = (1, 50), (20, 50), (20, 75)  # the batch, and the evaluations over d + 2
+SETTINGS = (1, 50), (20, 50)  # the batch, and the evaluations over d + 2
 
 
 def trial(setting, kind, dim, seed):

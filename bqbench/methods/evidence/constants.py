@@ -91,6 +91,7 @@ EARLY_NODES, EARLY_SEARCHES = 25, 2  # after so many, a peak that is not resolve
 SEARCH_RATIOS = (0.5, 2, 8)  # of nodes to the peaks': once searches are enough, before, and at a small error
 SMALL_ERROR = 0.03  # of the log evidence, which is within any usual tolerance
 STUCK_FITS, STUCK_STD = 9, 1.0  # after so many iterations with such a deviation, the first peak gets a climb
+STUCK_NODES, RUGGED_NODES = 3, 1.5  # for each term of the quadratic, before a deviation says either
 MOST_AT_ONCE = 8  # searches in a batch, as more would find the same peaks
 
 # The searches

@@ -28,12 +28,12 @@ class PeakRun:
 
     def __init__(self, data: LogLikelihoods, start: Summit | None, rng: Generators) -> None:
         self.data, self.start, self._rng = data, start, rng
-        self._dim = data.z.shape[1]
+        self._dim, self._rounds = data.z.shape[1], 0
         self.climbed_to = start.height if start else -np.inf
         self.cell: Cell | None = None
         self.last: Iteration | None = None  # the one that planned its newest nodes
         self.history: list[EvidenceEstimate] = []  # from the earlier iterations without tempering
-        self.tempered_stds: list[float] = []  # from those with it
+        self.tempered_stds: list[float] = []  # from those with it that had nodes enough to be sure
 
     def add(self, z: Array, values: Array) -> None:
         if len(z):
@@ -47,7 +47,8 @@ class PeakRun:
         current = self.current
         if current is not self.last and current.tempering.is_over:
             self.history.append(self.rough_estimate)
-        if not current.tempering.is_over:
+        self._rounds += 1
+        if not current.tempering.is_over and self.n > const.RUGGED_NODES * self._terms:
             self.tempered_stds.append(current.mean_std)
         self.last, self.cell = current, cell
         return current
@@ -121,10 +122,18 @@ class PeakRun:
     @property
     def is_stuck(self) -> bool:
         """Whether it is far from resolved after many iterations, though no climb has ended near its top."""
-        current, fits = self.current, len(self.tempered_stds) + len(self.history)
-        is_far = not current.tempering.is_over or current.mean_std > const.STUCK_STD
+        current = self.current
+        is_far = (
+            current.mean_std * (1 if current.tempering.is_over else current.inflation / 2) > const.STUCK_STD
+        )
         has_risen = self.summit.height > self.climbed_to + const.MOST_DEPTH_RATIO * mass_depth(self._dim)
-        return is_far and has_risen and (self.start is not None or fits >= const.STUCK_FITS)
+        has_had_time = self._rounds >= const.STUCK_FITS and self.n > const.STUCK_NODES * self._terms
+        return is_far and has_risen and (self.start is not None or has_had_time)
+
+    @property
+    def _terms(self) -> int:
+        """The number of terms in the surrogate's quadratic. With hardly more nodes, it is always unsure."""
+        return (self._dim + 1) * (self._dim + 2) // 2
 
     def untempered(self) -> Iteration:
         """Return the current iteration, with any tempering lifted as fast as it may be."""
