@@ -46,6 +46,9 @@ def integrate(
     column: Annotated[Texts, Option(help="The name or number of f's column; repeat it for several.")] = None,
     nodes: Annotated[Texts, Option(help="A column of the nodes; once for each dimension.")] = None,
     errors: Annotated[Texts, Option(metavar="COLUMN", help="The column of f's standard errors.")] = None,
+    by: Annotated[
+        Text, Option(metavar="COLUMN", help="Integrate the rows of each label in this column on their own.")
+    ] = None,
     sheet: Annotated[Text, Option(help="The name or number of a workbook's sheet.")] = None,
     skip_missing: Annotated[
         bool, Option("--skip-missing", help="Leave out rows with a missing cell.")
@@ -116,6 +119,7 @@ def integrate(
     model = {"kernel": kernel and read_value(kernel, "--kernel"), "noise": noise, "fit": fit}
     spending = {"n": n, "abs_tol": abs_tol, "rel_tol": rel_tol, "max_n": max_n}
     reading: dict[str, Any] = {
+        "by": by,
         "sheet": sheet,
         "decimal": decimal,
         "time_unit": time_unit,

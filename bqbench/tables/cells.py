@@ -15,6 +15,8 @@ MISSING = (
     r"(?i)^(?:|n[./]?[ad]\.?|<na>|[-+]?nan|nat|null|none|missing|failed|[-–—.?*]+|#[a-z/0]+[!?]?"
     r"|blq|bql|bloq|bdl|<? ?l?lo[dq]|< ?[0-9.,]+)$"
 )
+# Words such as "none" and "ND" mark a missing number, but may well name a group.
+MISSING_LABEL = r"(?i)^(?:|n/?a|<na>|nan|null|\.|#n/a|#[a-z/0]+[!?])$"
 UNIT_AFTER_A_NUMBER = r"(?:[%‰°µμΩÅ]|[a-zA-Z])[^\s,;]*"
 
 _SUMMARY = re.compile(r"((grand )?total|totals|sum|mean|average|median|minimum|maximum|count|auc)\W*$", re.I)

@@ -23,6 +23,7 @@ from bqbench.core.text import squash
 from bqbench.measures.base import Measure
 from bqbench.tables.cells import (
     MISSING,
+    MISSING_LABEL,
     UNIT_AFTER_A_NUMBER,
     decimal_mark,
     looks_numeric,
@@ -54,6 +55,7 @@ class TextColumn:
     body: CellGrid
     at: int
     labels: tuple[str, ...] = ()  # that its cells hold, if it is a categorical input
+    missing: str = MISSING  # the pattern of a missing cell
 
     @cached_property
     def cells(self) -> pa.Array:
@@ -61,7 +63,7 @@ class TextColumn:
 
     @cached_property
     def is_missing(self) -> Mask:
-        is_missing = matches(self.cells, MISSING)
+        is_missing = matches(self.cells, self.missing)
         # A word such as "none" may be a label.
         return is_missing & np.isnan(self.label_numbers) if self.labels else is_missing
 
@@ -118,11 +120,12 @@ def text_columns(layout: TableLayout) -> list[TextColumn]:
 
 @dataclass(frozen=True)
 class ColumnRoles:
-    """The columns that hold the nodes, the values and the standard errors, and those left unused."""
+    """The columns that hold the nodes, the values, their errors and the groups, and those left unused."""
 
     nodes: list[TextColumn]
     values: list[TextColumn]
     errors: list[TextColumn]  # none, or one for each of the values
+    groups: TextColumn | None
     time_of_day: TextColumn | None  # which belongs to the dates that are the nodes
     unused: list[TextColumn]
     constants: dict[int, float]  # the inputs that have no column, by their numbers
@@ -135,6 +138,12 @@ def choose_columns(
     nodes, values, errors = (
         _find_columns(each, columns) for each in (options.nodes, options.columns, options.errors)
     )
+    groups = None
+    if options.by is not None:
+        [by] = _find_columns((options.by,), columns)
+        if by in (*nodes, *values, *errors):
+            raise InputError(f"the column {by.name!r} cannot be both for --by and for the nodes or values")
+        groups, columns = replace(by, missing=MISSING_LABEL), [each for each in columns if each is not by]
     constants: dict[int, float] = {}
     if options.measure and options.measure.has_names and has_header and not nodes:
         nodes, constants = _columns_of_inputs(options.measure, columns)
@@ -169,7 +178,7 @@ def choose_columns(
         for number, column in zip(numbers, nodes, strict=True)
     ]
     errors = errors * len(values) if len(errors) == 1 else errors
-    return ColumnRoles(nodes, values, errors, time_of_day, unused, constants)
+    return ColumnRoles(nodes, values, errors, groups, time_of_day, unused, constants)
 
 
 def _columns_of_inputs(

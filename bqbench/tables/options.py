@@ -19,6 +19,7 @@ class TableOptions:
     nodes: tuple[str, ...] = ()  # the columns of the nodes' coordinates, each by its name or number
     columns: tuple[str, ...] = ()  # the columns of the values to integrate
     errors: tuple[str, ...] = ()  # the columns of the values' measurement errors
+    by: str | None = None  # the column whose labels divide the rows into groups
     sheet: str | None = None
     decimal: str | None = None
     date_order: DateOrder | None = None

@@ -43,6 +43,8 @@ class Table:
     error_names: tuple[str, ...]  # none, or one for each column
     lines: Indices  # of the body and the footer
     remarks: tuple[str, ...]  # on titles and columns that are not used
+    group_name: str | None = None  # of the column that --by names
+    groups: np.ndarray | None = None  # the label of each of `lines` as a str, which is empty if it has none
 
 
 def read_table(path: Path, options: TableOptions) -> Table:
@@ -59,7 +61,15 @@ def read_table(path: Path, options: TableOptions) -> Table:
     lines = np.concatenate([layout.body.lines, layout.footer.lines])
     error_names = tuple(column.name for column in roles.errors)
     remarks = _unused_parts(layout, roles, sheet.row_word)
-    return Table(data, source, sheet.name, sheet.row_word, error_names, lines, remarks)
+    table = Table(data, source, sheet.name, sheet.row_word, error_names, lines, remarks)
+    if roles.groups is None:
+        return table
+    labels = np.concatenate([_group_labels(roles.groups), np.full(len(layout.footer), "", dtype=object)])
+    return replace(table, group_name=roles.groups.name, groups=labels)
+
+
+def _group_labels(column: TextColumn) -> np.ndarray:
+    return np.where(column.is_missing, "", column.cells.to_numpy(zero_copy_only=False))
 
 
 class _Converter:
@@ -69,6 +79,7 @@ class _Converter:
         self._sheet, self._layout, self._roles, self._options = sheet, layout, roles, options
         self._lines = layout.body.lines
         self._axes = [*roles.nodes, *filter(None, [roles.time_of_day])]
+        self._keys = [*self._axes, *filter(None, [roles.groups])]  # which every integrand needs
         self._used = list(dict.fromkeys([*self._axes, *roles.values, *roles.errors]))
         first, *others = roles.nodes
         self._may_be_dates = not others and bool(
@@ -128,7 +139,8 @@ class _Converter:
                 problems.append(self._cell_error(column, wrong, fault))
             if column in self._roles.errors and (values < 0).any():
                 problems.append(self._cell_error(column, values < 0, "is negative, and so no standard error"))
-        gaps = [] if self._options.skip_missing else [each for each in self._used if each.is_missing.any()]
+        needed = [] if self._options.skip_missing else dict.fromkeys([*self._keys, *self._used])
+        gaps = [each for each in needed if each.is_missing.any()]
         problems += [self._cell_error(column, column.is_missing, "marks a missing value") for column in gaps]
         if gaps:
             problems.append("fill in what is missing, or leave those rows out with --skip-missing")
@@ -138,7 +150,7 @@ class _Converter:
     def _times(self) -> tuple[TimeAxis, NumericColumn]:
         """Parse the nodes as times, and return their axis and their positions on it."""
         column = self._roles.nodes[0]
-        is_given = ~np.any([each.is_missing for each in self._axes], axis=0)
+        is_given = ~np.any([each.is_missing for each in self._keys], axis=0)
         rows = np.flatnonzero(is_given)
         if not len(rows):
             raise InputError(f"no row has a time in {column.name!r}")
@@ -156,7 +168,8 @@ class _Converter:
                 raise InputError(
                     f"{places}, {column.name}: {first} cannot be read as one of the column's {kind}"
                 )
-            time_axis, values[rows] = make_time_axis(times, read_time_unit(self._options.time_unit))
+            groups = _group_labels(self._roles.groups)[rows] if self._roles.groups else None
+            time_axis, values[rows] = make_time_axis(times, read_time_unit(self._options.time_unit), groups)
         except NodeError as error:
             advice = "; say which with --day-first or --month-first" * isinstance(error, DateOrderError)
             line = self._lines[rows[error.indices[0]]]
@@ -183,7 +196,7 @@ class _Converter:
         notices: list[str],
     ) -> Column:
         """Build one integrand's column, leaving out the rows that have a missing cell."""
-        is_missing = np.any([each.is_missing for each in (*self._axes, column, errors) if each], axis=0)
+        is_missing = np.any([each.is_missing for each in (*self._keys, column, errors) if each], axis=0)
         if is_missing.all():
             raise InputError(f"no row is left for {column.name!r}, as every one has a missing cell")
         if is_missing.any():
@@ -231,7 +244,7 @@ def _misreading_warnings(column: Column, roles: ColumnRoles, options: TableOptio
     *rising_nodes, rising_values = ((np.diff(each) > 0).all() for each in (*column.x.T, column.y))
     are_inputs_named = options.measure is not None and options.measure.has_names
     is_guessed = not (options.columns or are_inputs_named) and roles.nodes[0].kind == "numbers"
-    if is_guessed and len(column.y) > 3 and rising_values and not any(rising_nodes):
+    if is_guessed and not roles.groups and len(column.y) > 3 and rising_values and not any(rising_nodes):
         found.append(f"{column.name!r} is in order and the nodes are not; if they are swapped, use --column")
     elif is_guessed and squash(column.name) in ("time", "date"):
         found.append(f"the last column, {column.name!r}, is taken for f; if it holds the nodes, use --column")
@@ -246,6 +259,7 @@ def _misreading_warnings(column: Column, roles: ColumnRoles, options: TableOptio
         found.append(
             f"{placeholders[0]:g} in {column.name!r} is read as a value; if it marks a gap, write NA instead"
         )
-    if column.x.shape[1] == 1 and roles.unused and 2 * len(np.unique(column.x)) <= len(column.x):
+    is_pooled = column.x.shape[1] == 1 and roles.unused and not roles.groups
+    if is_pooled and 2 * len(np.unique(column.x)) <= len(column.x):
         found.append("rows with the same node are read as replicates, whatever the other columns say")
     return found

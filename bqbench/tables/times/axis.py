@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
+from bqbench.tables.series import rows_of_groups
 from bqbench.tables.times.base import DAY, NANOSECONDS, SEVERAL_ZONES, DateOrder, TimeKind, Times
 
 _TYPES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64)
@@ -151,10 +152,16 @@ class TimeAxis:
         raise InputError("the nodes' offset from UTC changes, so give these times with one, such as +01:00")
 
 
-def make_time_axis(times: Times, unit: str) -> tuple[TimeAxis, Array]:
-    """Return the axis for these nodes, none of which may be missing, and their numbers on it."""
+def make_time_axis(times: Times, unit: str, groups: np.ndarray | None = None) -> tuple[TimeAxis, Array]:
+    """Return the axis for these nodes, none of which may be missing, and their numbers on it.
+
+    If `groups` gives each node a label, the times of day of each group start on the first day.
+    """
     if times.kind == "times of day":
-        times = replace(times, seconds=times.seconds + DAY * _midnights_passed(times))
+        days = np.zeros(len(times.seconds))
+        for rows in rows_of_groups(np.zeros(len(days)) if groups is None else groups):
+            days[rows] = _midnights_passed(times, rows)
+        times = replace(times, seconds=times.seconds + DAY * days)
     if times.kind == "durations":
         origin = replace(times, seconds=np.zeros(1), nanoseconds=np.zeros(1))
     else:
@@ -164,19 +171,19 @@ def make_time_axis(times: Times, unit: str) -> tuple[TimeAxis, Array]:
     return axis, axis.count(times)
 
 
-def _midnights_passed(times: Times) -> Array:
-    """Count the midnights before each time of day from the rows' order, refusing an unclear order."""
-    steps = np.diff(times.seconds + times.nanoseconds / 1e9)
+def _midnights_passed(times: Times, rows: Indices) -> Array:
+    """Count the midnights before each of these rows from their order, refusing an unclear order."""
+    steps = np.diff(times.seconds[rows] + times.nanoseconds[rows] / 1e9)
     is_midnight = steps <= -DAY / 2
     unclear = np.flatnonzero((steps < 0) & ~is_midnight)
     if not len(unclear):
         return np.concatenate([[0.0], np.cumsum(is_midnight)])
     if (steps <= 0).all() and not is_midnight.any():  # the newest first
-        return np.zeros(len(times.seconds))
+        return np.zeros(len(rows))
     raise NodeError(
         "the time of day goes back, which may be the next day or a row out of order; "
         "add the dates, or sort the rows",
-        int(unclear[0]) + 1,
+        int(rows[unclear[0] + 1]),
     )
 
 
