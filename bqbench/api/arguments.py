@@ -34,8 +34,10 @@ from bqbench.measures.box import Box, as_pairs
 from bqbench.measures.dirichlet import WithWeights
 from bqbench.measures.mixed import NO_PROCESS
 from bqbench.measures.reading import as_measure
+from bqbench.measures.region import Region
+from bqbench.measures.region_limits import has_functions
 from bqbench.measures.transformed import Transformed
-from bqbench.measures.unbounded import Unbounded
+from bqbench.measures.unbounded import between
 from bqbench.methods.adaptive import Adaptive
 from bqbench.methods.base import Method
 from bqbench.methods.composed import Composed
@@ -43,27 +45,32 @@ from bqbench.methods.stopping import Allowance, Counts, Tolerance
 
 MOST_LEVELS = 16
 
+Bounds = ArrayLike | Sequence[Sequence[float | Callable[..., Any]]]
 OnFailure = Literal["raise", "skip"]
 
 
-def read_measure(bounds: ArrayLike | None, measure: Any) -> Measure:
+def read_measure(bounds: Any, measure: Any) -> Measure:
     if (bounds is None) == (measure is None):
         raise InputError("give either bounds, for ∫ f dx, or a measure, for ∫ f dP")
+    if has_functions(bounds):
+        raise InputError("bounds: a limit may be a function only in an integral of a function; give numbers")
     return as_measure(measure) if bounds is None else Box(bounds)
 
 
-def read_domain(bounds: ArrayLike | None, measure: Any) -> Domain:
-    """Read a measure, or bounds whose limits may be infinite, reversed or equal."""
+def read_domain(bounds: Any, measure: Any) -> Domain:
+    """Read a measure, or bounds whose limits may be infinite, reversed, equal or functions."""
     if bounds is None or measure is not None:
         return Domain(read_measure(bounds, measure), 1)
+    if has_functions(bounds):
+        region = Region([bounds] if callable(bounds) else bounds)
+        return Domain(region, 0 if region.is_empty else 1)
     sign, limits = 1, []
     for axis, (start, stop) in enumerate(as_pairs(bounds).tolist(), start=1):
         if math.isnan(start) or math.isnan(stop):
             raise InputError(f"bounds of dimension {axis} must be numbers, got ({start}, {stop})")
         sign *= (start < stop) - (start > stop)
         limits.append((0, 1) if start == stop else (min(start, stop), max(start, stop)))
-    is_finite = all(math.isfinite(limit) for pair in limits for limit in pair)
-    return Domain(Box(limits) if is_finite else Unbounded(np.array(limits, dtype=float)), sign)
+    return Domain(between(np.array(limits, dtype=float)), sign)
 
 
 def read_method(entry: MethodEntry, points: ArrayLike | None) -> Method:
@@ -115,7 +122,7 @@ class Spending:
 
 
 def read_problem(
-    bounds: ArrayLike | None,
+    bounds: Bounds | None,
     faults: Faults,
     *,
     measure: Any = None,
@@ -150,6 +157,12 @@ def read_problem(
         selector = next(iter(for_a_process))
         for key in for_a_method:
             faults.add((key,), f"does not go with `{selector}`, which selects one Gaussian process instead")
+        for key in ("gradient", "noise") if domain.measure.has_weight else ():
+            if for_a_process.get(key):
+                faults.add(
+                    (key,),
+                    f"is not offered {domain.measure.where}, as the model is of f times their Jacobian",
+                )
         if domain.measure.latent.discrete_axes:
             faults.add((selector,), NO_PROCESS)
             faults.raise_any()
@@ -178,7 +191,7 @@ def _composed(
 
 
 def read_levels_problem(
-    bounds: ArrayLike | None,
+    bounds: Bounds | None,
     faults: Faults,
     *,
     measure: Any,

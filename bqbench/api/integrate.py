@@ -7,7 +7,7 @@ from typing import Any, Never
 
 from numpy.typing import ArrayLike
 
-from bqbench.api.arguments import OnFailure, read_integrand, read_problem
+from bqbench.api.arguments import Bounds, OnFailure, read_integrand, read_problem
 from bqbench.api.solve import solve
 from bqbench.core.errors import CallError, Faults
 from bqbench.core.text import brief
@@ -18,7 +18,7 @@ from bqbench.results.integral import Integral
 
 def integrate(
     f: Callable[..., Any],
-    bounds: ArrayLike | None = None,
+    bounds: Bounds | None = None,
     *misplaced: Never,
     measure: Any = None,
     n: int | None = None,
@@ -52,6 +52,7 @@ def integrate(
     Args:
         f: Maps points of shape (n, d) to values of shape (n,), or (n, m) if it has m outputs.
         bounds: A pair of limits for each dimension, for ∫ f dx. They may be infinite, reversed or equal.
+            A limit may also be a function of the earlier coordinates, which gets an array for each.
         measure: Or a distribution, for the mean of f under it: a `Uniform`, a `Gaussian`, a `Sphere`, a
             `Copula`, a `Transformed` or a distribution of scipy.stats. Or f's columns as a list, or as a dict
             by name, of distributions, blocks, constants, lists of labels and dicts of probabilities.

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.api.arguments import read_levels_problem, read_problem
+from bqbench.api.arguments import Bounds, read_levels_problem, read_problem
 from bqbench.api.optimum import read_optimum_problem
 from bqbench.api.probability import read_probability_problem
 from bqbench.api.solve import open_store
@@ -46,7 +46,7 @@ class Session:
 
     def __init__(
         self,
-        bounds: ArrayLike | None = None,
+        bounds: Bounds | None = None,
         *,
         measure: Any = None,
         n: int | None = None,
@@ -290,7 +290,7 @@ class Session:
         return np.array([node for _, node in keys], dtype=float).reshape(len(keys), self._problem.measure.dim)
 
 
-def _read_problem(bounds: ArrayLike | None, measure: Any, seed: int, options: dict[str, Any]) -> Problem:
+def _read_problem(bounds: Any, measure: Any, seed: int, options: dict[str, Any]) -> Problem:
     """Read the options as the function does whose job they ask for, and refuse those that it lacks."""
     faults = Faults()
 

@@ -238,3 +238,9 @@ def _reporting_import_errors(place: str) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         raise InputError(f"importing {place} failed: {cause_of(error)}") from None
+
+
+def is_undefined(error: Exception) -> bool:
+    """Say whether an error is what Python raises where NumPy would return inf or NaN."""
+    is_domain_error = type(error) is ValueError and str(error).startswith(("math domain", "expected a "))
+    return is_domain_error or isinstance(error, ZeroDivisionError | OverflowError)

@@ -14,7 +14,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries, Row, Store
 from bqbench.core.text import brief, printable
-from bqbench.core.usercode import call_advice, cause_of, is_misfit
+from bqbench.core.usercode import call_advice, cause_of, is_misfit, is_undefined
 from bqbench.core.values import (
     SetupError,
     ShapeError,
@@ -159,7 +159,7 @@ class Evaluator:
         try:
             value = call()
         except Exception as error:
-            if not (self._is_lenient and _is_undefined(error)):
+            if not (self._is_lenient and is_undefined(error)):
                 self._advise_on(error)
                 if isinstance(error, InputError) and node_name(node) in str(error) and len(error.args) == 1:
                     error.args = (self._named(str(error), node),)
@@ -247,9 +247,3 @@ def _quietly(f: Callable[..., Any], *arguments: Any) -> Any:
     """Call f without floating-point warnings in a thread or process, which does not share our settings."""
     with np.errstate(all="ignore"):
         return f(*arguments)
-
-
-def _is_undefined(error: Exception) -> bool:
-    """Say whether it is what Python raises where NumPy would return inf or NaN."""
-    is_domain_error = type(error) is ValueError and str(error).startswith(("math domain", "expected a "))
-    return is_domain_error or isinstance(error, ZeroDivisionError | OverflowError)

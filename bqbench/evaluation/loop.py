@@ -201,6 +201,7 @@ class Loop:
         self._request = None
         if not (self.has_given_up and self.problem.costs):  # a run on levels could not cope with so many
             sites = self._for_run(request or entries.sites, request is not None)
+            values = self.problem.weighted(values, sites.x[0])
             self.driver.answer(sites, values, entries.failed, request is not None)
 
     @contextmanager

@@ -86,6 +86,18 @@ class Problem:
         except UndefinedError as error:
             raise UndefinedAtInputs.of(error, error.node, self.measure) from None
 
+    def weighted(self, values: Array, points: Array) -> Array:
+        """Multiply the values of `for_method` by any weight that the measure has at their model points."""
+        if not self.measure.has_weight:
+            return values
+        weights = self.measure.weight(points)
+        if not self.method.takes_logs:
+            with np.errstate(invalid="ignore"):  # where the limits touch, f need not be defined
+                return np.where(weights == 0, 0, values * weights)
+        if (weights <= 0).any():
+            raise InputError("a method that takes logarithms needs each lower limit to be below the upper")
+        return values + np.log(weights)
+
     def _for_method(self, entries: Entries) -> Array:
         rows, x = entries.rows, entries.nodes[None]
         if entries.failed.any():

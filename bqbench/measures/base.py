@@ -99,6 +99,11 @@ class Measure(Named):
     def has_infinite_limits(self) -> bool:
         return self.limits is not None and not np.isfinite(self.limits).all()
 
+    def check_distribution(self) -> None:
+        """Refuse a measure from which `sample` cannot draw inputs."""
+        if self.has_infinite_limits:
+            raise UnavailableError("infinite bounds give the inputs no distribution; use a measure instead")
+
     @property
     def where(self) -> str:
         """The phrase by which a message refers to the measure, such as "on a box"."""
@@ -165,6 +170,15 @@ class Measure(Named):
     def log_weight(self, x: Array) -> Any:
         """Return what is added to log f at points of the domain, before a method is told it."""
         return 0.0
+
+    @property
+    def has_weight(self) -> bool:
+        """Whether f is multiplied by `weight` before a method is told it."""
+        return False
+
+    def weight(self, points: Array) -> Array:
+        """Return the Jacobian of `to_inputs` at model points (m, d), if the integral is over its image."""
+        raise self._lacks("weight")
 
     def doubt(self, standard: Array) -> str:
         """Return a warning if data at these nodes may say less of the integral than they seem to, or ""."""

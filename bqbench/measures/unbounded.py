@@ -7,7 +7,7 @@ import numpy as np
 from bqbench.core.arrays import Array, first_where
 from bqbench.core.errors import NodeError, UnavailableError
 from bqbench.measures.base import MEASURES
-from bqbench.measures.box import OnCube
+from bqbench.measures.box import Box, OnCube
 
 
 @MEASURES.register("unbounded")
@@ -68,3 +68,8 @@ class Unbounded(OnCube):
         """Return 1 / (1 − u) where the upper limit is infinite and 1 / u where the lower is, else 0."""
         with np.errstate(divide="ignore"):
             return np.where(self._up, 1 / (1 - standard), 0), np.where(self._down, 1 / standard, 0)
+
+
+def between(limits: Array) -> Box | Unbounded:
+    """Return the Lebesgue measure between a pair (lower, upper) for each dimension."""
+    return Box(limits) if np.isfinite(limits).all() else Unbounded(limits)

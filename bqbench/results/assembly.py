@@ -22,7 +22,7 @@ from bqbench.methods.base import Model
 from bqbench.methods.driver import Outcome
 from bqbench.methods.multi_output import MultiOutputRun, by_output
 from bqbench.methods.stopping import Tolerance
-from bqbench.results.fitted_model import FittedModel
+from bqbench.results.fitted_model import FittedModel, Unweighted
 from bqbench.results.integral import Integral, with_remark
 
 MOST_FOR_CORRELATION = 256  # nodes
@@ -63,6 +63,8 @@ def empty_integral(problem: Problem) -> Integral:
 def _of_one_output(
     problem: Problem, outcome: Outcome, model: Model | None, entries: Entries, index: int = 0
 ) -> Integral:
+    if model and problem.measure.has_weight:
+        model = Unweighted(problem.measure, model)
     fitted = FittedModel(problem.measure, model, problem.in_logs) if model else None
     return Integral._of_outcome(outcome, entries.nodes, entries.rows[:, index], fitted, problem.domain.sign)
 

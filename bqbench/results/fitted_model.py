@@ -21,6 +21,19 @@ _LEFT_OUT = 5e-4  # of the mass, at each end of a domain that has none
 
 
 @dataclass(frozen=True)
+class Unweighted:
+    """A model of f, from that of f times the measure's weight. Where the weight is 0, it knows nothing."""
+
+    measure: Measure
+    model: Model
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        (mean, std), weights = self.model.predict(points), self.measure.weight(points)
+        divisors = np.where(weights == 0, np.nan, weights)
+        return mean / divisors, np.where(weights == 0, np.inf, std / np.abs(divisors))
+
+
+@dataclass(frozen=True)
 class FittedModel:
     """A run's model of f, with the measure that gives its domain."""
 

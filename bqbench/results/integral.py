@@ -118,7 +118,7 @@ class Integral(Questions):
 
     def _emulator(self) -> Emulator:
         model, domain = model_of(self), self._domain()
-        has_average = 0 < domain.mass < math.inf and not domain.has_infinite_limits
+        has_average = 0 < domain.mass < math.inf and not (domain.has_infinite_limits or domain.has_weight)
         lower, upper = self.interval()
         doubt = abs(upper - lower) / 2 / domain.mass if has_average else 0.0
         return Emulator.of_evaluations(model, domain, self.nodes, self.values, doubt, self.message)

@@ -59,8 +59,7 @@ class Emulator:
     @property
     def measure(self) -> Measure:
         """The distribution of the inputs. Between bounds it is the uniform one."""
-        if self.domain.has_infinite_limits:
-            raise UnavailableError("infinite bounds give the inputs no distribution; use a measure instead")
+        self.domain.check_distribution()
         return self.domain
 
     @cached_property
@@ -89,7 +88,7 @@ class Emulator:
         The replicates do not show this, as Sobol' points give a level nearly the same count in all of them.
         """
         points = constants.REPLICATES * self.rows(cost)
-        levels = self.measure.latent.discrete_axes.values()
+        levels = self.domain.latent.discrete_axes.values()
         has_rare = any(each.probabilities.min() * points < constants.RARE_COUNT for each in levels)
         return constants.UNSEEN_COUNT / points if has_rare else 0.0
 

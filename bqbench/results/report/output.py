@@ -200,8 +200,7 @@ class OutputReport:
     @cached_property
     def _measure(self) -> Measure:
         measure = self.result._domain()
-        if measure.has_infinite_limits:
-            raise InputError("infinite bounds give the inputs no distribution; use a measure instead")
+        measure.check_distribution()
         return measure
 
     @property
