@@ -50,10 +50,19 @@ def integrate(
         Text, Option(metavar="COLUMN", help="Integrate the rows of each label in this column on their own.")
     ] = None,
     sheet: Annotated[Text, Option(help="The name or number of a workbook's sheet.")] = None,
+    header_row: Annotated[
+        int | None, Option(metavar="N", help="The line or row of the columns' names, counted from 1.")
+    ] = None,
+    missing: Annotated[
+        Texts, Option(metavar="CODE", help="A cell that marks a gap, such as -999; repeat it for several.")
+    ] = None,
     skip_missing: Annotated[
         bool, Option("--skip-missing", help="Leave out rows with a missing cell.")
     ] = False,
     time_unit: Annotated[Text, Option(help="For dates and times: ms, s, min, h, d, ... [default: s]")] = None,
+    time_format: Annotated[
+        Text, Option(metavar="FORMAT", help="How the times are written, such as %H%M or %d.%m.%Y.")
+    ] = None,
     day_first: Annotated[bool, Option("--day-first", help="Read 01/02/2024 as 1 February.")] = False,
     month_first: Annotated[bool, Option("--month-first", help="Read 01/02/2024 as January 2.")] = False,
     decimal: Annotated[Text, Option(help="The decimal mark, where the file leaves it open.")] = None,
@@ -121,12 +130,15 @@ def integrate(
     reading: dict[str, Any] = {
         "by": by,
         "sheet": sheet,
+        "header_row": header_row,
         "decimal": decimal,
+        "time_format": time_format,
         "time_unit": time_unit,
         "skip_missing": skip_missing,
     }
     for_tables = reading | {"column": column, "nodes": nodes, "errors": errors, "cumulative": cumulative}
     for_tables |= {"day_first": day_first, "month_first": month_first, "suggest": suggest or None}
+    for_tables |= {"missing": missing}
     if not command:
         running = {"jobs": jobs, "timeout": timeout, "outputs": outputs, "gradient": gradient}
         refuse(
@@ -161,6 +173,7 @@ def integrate(
             nodes=tuple(nodes or ()),
             columns=tuple(column or ()),
             errors=tuple(errors or ()),
+            missing=tuple(missing or ()),
             date_order="day-first" if day_first else "month-first" if month_first else None,
             **reading,
         )

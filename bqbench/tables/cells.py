@@ -17,6 +17,8 @@ MISSING = (
 )
 # Words such as "none" and "ND" mark a missing number, but may well name a group.
 MISSING_LABEL = r"(?i)^(?:|n/?a|<na>|nan|null|\.|#n/a|#[a-z/0]+[!?])$"
+EMPTY_OR_ERROR = r"^(?:|#[A-Z/0]+[!?]?)$"
+UNSAVED_FORMULA = "#UNSAVED!"  # stands in a workbook's cell whose formula has no saved value
 UNIT_AFTER_A_NUMBER = r"(?:[%‰°µμΩÅ]|[a-zA-Z])[^\s,;]*"
 
 _SUMMARY = re.compile(r"((grand )?total|totals|sum|mean|average|median|minimum|maximum|count|auc)\W*$", re.I)
@@ -40,7 +42,9 @@ def is_missing(cell: str) -> bool:
 
 def is_label(cell: str) -> bool:
     """Return whether the cell holds words, as opposed to a mistyped number such as l.5."""
-    return not is_missing(cell) and bool(re.match(r"\W*[^\W\d]{2}|[^\W\d]\s*[=:]|\D+$", cell))
+    return not is_missing(cell) and bool(
+        re.match(r"\W*[^\W\d]{2}|[^\W\d]\s*[=:]|\D+$|.*[^\W\d]{3} [^\W\d]{3}", cell)
+    )
 
 
 def is_summary(cell: str) -> bool:

@@ -22,6 +22,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.text import squash
 from bqbench.measures.base import Measure
 from bqbench.tables.cells import (
+    EMPTY_OR_ERROR,
     MISSING,
     MISSING_LABEL,
     UNIT_AFTER_A_NUMBER,
@@ -29,13 +30,16 @@ from bqbench.tables.cells import (
     looks_numeric,
     normalising_replacements,
     number_pattern,
+    parse_number,
     split_heading,
     strip_unit,
 )
-from bqbench.tables.grid import CellGrid, matches
+from bqbench.tables.grid import CellGrid, Sheet, matches
 from bqbench.tables.layout import TableLayout
 from bqbench.tables.listing import find_by_name, join_names
 from bqbench.tables.options import TableOptions
+from bqbench.tables.series import by_option, names_a_series
+from bqbench.tables.times.formats import parse_with_format
 from bqbench.tables.times.text import is_day, is_time, is_time_of_day
 
 _SAMPLE = 25  # cells that tell times from numbers
@@ -56,6 +60,9 @@ class TextColumn:
     at: int
     labels: tuple[str, ...] = ()  # that its cells hold, if it is a categorical input
     missing: str = MISSING  # the pattern of a missing cell
+    missing_codes: tuple[str, ...] = ()  # which the user adds
+    time_format: str | None = None
+    is_index: bool = False  # of a pandas table, and so the nodes rather than f
 
     @cached_property
     def cells(self) -> pa.Array:
@@ -64,6 +71,8 @@ class TextColumn:
     @cached_property
     def is_missing(self) -> Mask:
         is_missing = matches(self.cells, self.missing)
+        if self.missing_codes:
+            is_missing = is_missing | self.cells.to_pandas().isin(self.missing_codes).to_numpy()
         # A word such as "none" may be a label.
         return is_missing & np.isnan(self.label_numbers) if self.labels else is_missing
 
@@ -83,13 +92,18 @@ class TextColumn:
     @cached_property
     def kind(self) -> Literal["numbers", "times", "text"]:
         """Classify the column. One number makes it numeric, so that typos are reported and not skipped."""
-        if 2 * sum(map(is_time, self.sample)) > len(self.sample):
+        are_times = np.array([is_time(cell) for cell in self.sample], dtype=bool)
+        if self.time_format and not all(map(looks_numeric, self.sample)):
+            are_times |= np.isfinite(parse_with_format([pa.array(self.sample)], self.time_format).seconds)
+        if 2 * are_times.sum() > len(self.sample):
             return "times"
         return "text" if self.sample and not matches(self.cells, _NUMBER_LIKE).any() else "numbers"
 
     @property
     def is_row_counter(self) -> bool:
-        """Return whether this is the nameless first column of integers that pandas and R write."""
+        """Return whether this is a nameless index, or the nameless row numbers that pandas and R write."""
+        if self.is_index:
+            return not self.heading
         return (
             self.at == 0
             and self.heading in ("", "#", "Unnamed: 0")
@@ -101,17 +115,20 @@ def _plain_label(text: str) -> str:
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
-def text_columns(layout: TableLayout) -> list[TextColumn]:
+def text_columns(sheet: Sheet, layout: TableLayout, options: TableOptions) -> list[TextColumn]:
     """Return the table's columns, without the wholly empty ones that stray delimiters make."""
     header, body = layout.header or [], layout.body
     columns: list[TextColumn] = []
     for at in range(max(len(header), body.widths.max())):
         heading = " ".join(header[at].split()) if at < len(header) else ""
-        if not heading and not matches(body[body.widths > at].column(at), ".").any():
+        if not heading and matches(body[body.widths > at].column(at), EMPTY_OR_ERROR).all():
             continue
         name, unit = split_heading(heading)
         unit = strip_unit(layout.units[at]) or unit if at < len(layout.units) else unit
-        columns.append(TextColumn(heading, name or f"column {len(columns) + 1}", unit, body, at))
+        is_index = at in sheet.index
+        name = name or ("index" if is_index else f"column {len(columns) + 1}")
+        column = TextColumn(heading, name, unit, body, at, is_index=is_index)
+        columns.append(replace(column, missing_codes=options.missing, time_format=options.time_format))
     uses = Counter(column.name for column in columns)  # "mass (g)" and "mass (%)" keep their whole headings
     return [
         replace(each, name=each.heading or each.name) if uses[each.name] > 1 else each for each in columns
@@ -126,7 +143,7 @@ class ColumnRoles:
     values: list[TextColumn]
     errors: list[TextColumn]  # none, or one for each of the values
     groups: TextColumn | None
-    time_of_day: TextColumn | None  # which belongs to the dates that are the nodes
+    time_parts: list[TextColumn]  # which complete the nodes, as times of day complete dates
     unused: list[TextColumn]
     constants: dict[int, float]  # the inputs that have no column, by their numbers
 
@@ -143,14 +160,18 @@ def choose_columns(
         [by] = _find_columns((options.by,), columns)
         if by in (*nodes, *values, *errors):
             raise InputError(f"the column {by.name!r} cannot be both for --by and for the nodes or values")
-        groups, columns = replace(by, missing=MISSING_LABEL), [each for each in columns if each is not by]
+        groups = replace(by, missing=MISSING_LABEL, missing_codes=())
+        columns = [each for each in columns if each is not by]
     constants: dict[int, float] = {}
     if options.measure and options.measure.has_names and has_header and not nodes:
         nodes, constants = _columns_of_inputs(options.measure, columns)
     elif options.measure and len(nodes) == options.measure.dim - len(options.measure.constants):
         constants = options.measure.constants
     _check_roles(nodes, values, errors)
-    days = _date_time_pairs(columns) if options.dim in (None, 1) else {}
+    if options.time_format and len(nodes) > 1:
+        days = dict.fromkeys(nodes[1:], nodes[0])
+    else:
+        days = _date_time_pairs(columns) if options.dim in (None, 1) else {}
     nodes = list(dict.fromkeys(days.get(column, column) for column in nodes))
     dim = (options.dim or len(nodes) or 1) - len(constants)
     labels = options.measure.labels if options.measure else {}
@@ -166,19 +187,20 @@ def choose_columns(
         if values and options.dim and len(usable) > dim:
             usable = [each for each in usable if not looks_like_errors(each)]
         if len(usable) != (not values) + dim * (not nodes):
-            raise _ambiguity_error(usable, spare, nodes, values, dim, has_header, row_word)
+            error = _ambiguity_error(usable, spare, nodes, values, dim, has_header, row_word)
+            raise InputError(f"{error}{_advice_on_groups(usable, dim) if has_header and not groups else ''}")
         if not nodes and not values:
             usable = _nodes_then_values(usable)
         nodes, values = nodes or usable[:dim], values or usable[-1:]
-    time_of_day = next((time for time, day in days.items() if day in nodes), None)
-    unused = [each for each in columns if each not in (*nodes, *values, *errors, time_of_day)]
+    time_parts = [time for time, day in days.items() if day in nodes]
+    unused = [each for each in columns if each not in (*nodes, *values, *errors, *time_parts)]
     numbers = [number for number in range(dim + len(constants)) if number not in constants]
     nodes = [
         replace(column, labels=labels[number]) if number in labels else column
         for number, column in zip(numbers, nodes, strict=True)
     ]
     errors = errors * len(values) if len(errors) == 1 else errors
-    return ColumnRoles(nodes, values, errors, groups, time_of_day, unused, constants)
+    return ColumnRoles(nodes, values, errors, groups, time_parts, unused, constants)
 
 
 def _columns_of_inputs(
@@ -219,7 +241,11 @@ def looks_like_errors(column: TextColumn) -> bool:
 def _find_columns(wanted: tuple[str, ...], columns: list[TextColumn]) -> list[TextColumn]:
     names, headings = [each.name for each in columns], [each.heading for each in columns]
     units = [each.unit for each in columns]  # a header such as "s, m" under a title is taken for units
-    return [columns[find_by_name(each, "column", names, headings, units)] for each in wanted]
+    try:
+        return [columns[find_by_name(each, "column", names, headings, units)] for each in wanted]
+    except InputError as error:
+        advice = "" if any(headings) else ". No header was found; if there is one, give --header-row"
+        raise InputError(f"{error}{advice}") from None
 
 
 def _check_roles(nodes: list[TextColumn], values: list[TextColumn], errors: list[TextColumn]) -> None:
@@ -244,8 +270,8 @@ def _date_time_pairs(columns: list[TextColumn]) -> dict[TextColumn, TextColumn]:
 
 
 def _nodes_then_values(usable: list[TextColumn]) -> list[TextColumn]:
-    """Order the columns with times first and f last, refusing names that contradict that order."""
-    *nodes, last = sorted(usable, key=lambda column: column.kind != "times")
+    """Put times and indexes first and f last, refusing names that contradict that order."""
+    *nodes, last = sorted(usable, key=lambda column: (column.kind != "times", not column.is_index))
     if squash(last.name) == "x" or any(squash(each.name) in _VALUE_NAMES for each in nodes):
         raise InputError(f"the last column, {last.name!r}, does not look like f; name f's with --column")
     return [*nodes, last]
@@ -268,6 +294,7 @@ def _ambiguity_error(
         return InputError(
             f"too few columns hold numbers; {text[-1].name!r} holds text, such as {text[-1].sample[0]!r} "
             f"in {row_word} {text[-1].body.lines[first]}"
+            + ("" if nodes else ". For times, say how they are written with --time-format")
         )
     if not usable:
         return InputError(f"no column is left for {'the nodes' if values else 'f'}")
@@ -286,6 +313,16 @@ def _ambiguity_error(
         "give --bounds once for each dimension"
         + ("" if has_header else ". Decimal commas need ; between cells")
     )
+
+
+def _advice_on_groups(usable: list[TextColumn], dim: int) -> str:
+    """Offer --by for the likeliest of the columns whose cells repeat, if there are columns to spare."""
+    counts = {column: len(column.cells.unique()) for column in usable}
+    repeating = [column for column, count in counts.items() if 2 <= count <= len(column.cells) / 2]
+    if len(usable) <= dim or not repeating:
+        return ""
+    column = min(repeating, key=lambda each: (not names_a_series(each.name), counts[each]))
+    return f". If {column.name!r} tells several series apart, give {by_option(column.name)}"
 
 
 def _first_ragged_line(columns: list[TextColumn]) -> int:
@@ -307,12 +344,25 @@ def read_numbers(
     """Parse the columns with one decimal mark: `decimal` if it is given, and otherwise an inferred one."""
     labelled = {column: NumericColumn(column.label_numbers, "") for column in columns if column.labels}
     bare = {column: _without_unit(column) for column in columns if not column.labels}
+    bare = {
+        column: (pc.if_else(column.is_missing, "", cells), unit) for column, (cells, unit) in bare.items()
+    }
     examples = [each for column, (cells, _) in bare.items() for each in _decimal_mark_examples(cells, column)]
     mark = decimal or decimal_mark(sorted(examples), presumed)
     parsed = {
         column: NumericColumn(parse_column(cells, mark), unit) for column, (cells, unit) in bare.items()
     }
     return parsed | labelled
+
+
+def equals_a_code(values: Array, codes: tuple[str, ...]) -> Mask:
+    """Return which numbers equal a code for a gap, so that -999 also finds -999.00."""
+    numbers = [parse_number(code.replace(",", "."), ".") for code in codes]
+    exact = np.array([number for number in numbers if number is not None])
+    with np.errstate(over="ignore"):
+        return np.isfinite(values) & np.isin(
+            values, [*exact, *exact.astype(np.float32)]
+        )  # as Parquet may hold it
 
 
 def parse_column(cells: pa.Array, mark: str) -> Array:

@@ -11,17 +11,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from bqbench.core.errors import InputError
 from bqbench.core.text import decode
 from bqbench.tables import limits
 from bqbench.tables.cells import COMMENT_LINE, looks_numeric
 from bqbench.tables.grid import CellGrid, Row, Sheet
-from bqbench.tables.options import STANDARD_INPUT
-from bqbench.tables.times.base import DAY
+from bqbench.tables.options import STANDARD_INPUT, TableOptions
+from bqbench.tables.parquet import read_parquet
 from bqbench.tables.times.text import is_time
 from bqbench.tables.workbooks import read_workbook
 
@@ -32,21 +29,23 @@ _HEAD_LENGTH = 2**18  # characters, in which to find the delimiter and a comment
 _BLOCK_LENGTH = 2**20
 
 
-def read_sheet(path: Path, sheet: str | None, decimal: str | None) -> Sheet:
-    """Read a file, or standard input, as text cells. `sheet` chooses among a workbook's sheets."""
-    raw = _read_bytes(path)
+def read_sheet(path: Path, options: TableOptions) -> Sheet:
+    """Read a file, or standard input, as text cells."""
+    raw, mark = _read_bytes(path), options.decimal or "."
     if raw.startswith(_WORKBOOK_SIGNATURES):
-        return read_workbook(raw, sheet, decimal or ".")
-    if sheet is not None:
+        return read_workbook(raw, options.sheet, mark)
+    if options.sheet is not None:
         raise InputError("--sheet is for a workbook, and this is not one")
     if raw.startswith(b"PAR1"):
-        return _read_parquet(raw, decimal or ".")
+        if options.header_row:
+            raise InputError("--header-row is for text and workbooks; a Parquet file names its own columns")
+        return read_parquet(raw, mark)
     if raw.startswith(_COMPRESSED_SIGNATURES):
         raise InputError("the file is compressed; unpack it, or pipe it in and give - as the file")
     _check_text_size(raw)
     text = decode(raw)
     del raw
-    return _read_text(text)
+    return _read_text(_blank_above(text, options.header_row) if options.header_row else text)
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -78,6 +77,12 @@ def _check_text_size(raw: bytes) -> None:
         counts += [*found, np.count_nonzero(is_space[1:] > is_space[:-1])]
         rows = int(counts[:2].max())
         limits.check_shape(rows - 1, rows + int(counts[2:].max()))
+
+
+def _blank_above(text: str, line: int) -> str:
+    """Empty the lines above this one, so that their quotes and delimiters do not affect the table."""
+    *above, rest = text.split("\n", min(line - 1, len(text)))
+    return "\n" * len(above) + rest
 
 
 def _read_text(text: str) -> Sheet:
@@ -145,7 +150,10 @@ def _split_rows(lines: Iterable[str], delimiter: str | None) -> Iterator[Row]:
             yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        problem = "a quote opens here and swallows the lines below" if reader.line_num > line else error
+        unclosed = (
+            "a quote opens here and swallows the lines below; if it is above the table, give --header-row"
+        )
+        problem = unclosed if reader.line_num > line else error
         raise InputError(f"line {line}: {problem}") from None
 
 
@@ -154,41 +162,3 @@ def _comment_cells(line: str, delimiter: str | None) -> list[str]:
     words = re.sub(r"(?i)^#+\s*((columns|fields):)?", "", line)
     found = next((each for each in (delimiter or "") + DELIMITERS if each in words), None)
     return [cell.strip().strip('"') for cell in words.split(found)]
-
-
-def _read_parquet(raw: bytes, mark: str) -> Sheet:
-    try:
-        file = pq.ParquetFile(pa.BufferReader(raw))
-        rows, groups = file.metadata.num_rows, range(file.metadata.num_row_groups)
-        limits.check_shape(rows, rows * file.metadata.num_columns)
-        limits.check_unpacked_size(sum(file.metadata.row_group(at).total_byte_size for at in groups))
-        table = file.read()
-        names, columns = [], []
-        for name, column in zip(table.column_names, table.columns, strict=True):
-            is_index = name.startswith("__index_level_")  # pandas' name for an index that has none
-            if not is_index or pa.types.is_temporal(column.type):
-                names.append("index" if is_index else name)
-                columns.append(_column_as_text(column.combine_chunks(), mark).fill_null(""))
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"this Parquet file is damaged: {error}") from None
-    if not rows or not columns:
-        raise InputError("the table has no rows")
-    at = np.arange(rows)
-    return Sheet(
-        CellGrid(pa.concat_arrays(columns), at, np.full(rows, len(columns)), at + 1, rows), header=names
-    )
-
-
-def _column_as_text(column: pa.Array, mark: str) -> pa.Array:
-    """Convert a Parquet column to text that reads back as the same numbers or times."""
-    if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-        exact = column.cast(pa.float64()) if pa.types.is_floating(column.type) else column
-        return pc.replace_substring(exact.cast(pa.string()), ".", mark)
-    if pa.types.is_duration(column.type):
-        days, rest = np.divmod(column.cast(pa.duration("ns")).cast(pa.int64()).fill_null(0), DAY * 10**9)
-        clock = pa.array(rest, pa.time64("ns"), mask=np.asarray(column.is_null())).cast(pa.string())
-        return pc.binary_join_element_wise(pa.array(days).cast(pa.string()), clock, " days ")
-    try:
-        return pc.utf8_trim_whitespace(column.cast(pa.string()))
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, records and bytes
-        return pa.repeat(f"a {column.type}", len(column))

@@ -74,6 +74,8 @@ class Sheet:
     header: list[str] | None = None  # where the format holds it apart from the rows
     comments: tuple[Row, ...] = ()  # near the top, each split as a header would be
     is_spaced: bool = False  # spaces part the cells, so that none can be empty
+    index: tuple[int, ...] = ()  # the columns that were a pandas index
+    unclear_rows: tuple[int, ...] = ()  # which may be blank, or hold errors that the format does not show
 
 
 def matches(cells: pa.Array, pattern: str) -> Mask:

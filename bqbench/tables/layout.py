@@ -5,12 +5,14 @@ could be the header. A sheet is "spaced" if runs of spaces separate its cells.
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from bqbench.core.arrays import Indices
 from bqbench.core.errors import InputError
+from bqbench.core.text import squash
 from bqbench.tables.cells import (
     UNIT_AFTER_A_NUMBER,
     is_bracketed,
@@ -19,8 +21,12 @@ from bqbench.tables.cells import (
     is_summary,
     is_unit,
     looks_numeric,
+    split_heading,
+    strip_unit,
 )
-from bqbench.tables.grid import CellGrid, Sheet
+from bqbench.tables.grid import CellGrid, Row, Sheet
+from bqbench.tables.listing import listed
+from bqbench.tables.options import TableOptions
 from bqbench.tables.times.text import is_day, is_time, is_time_of_day
 
 MAX_TOP_ROWS = 1000  # above the first row of numbers
@@ -42,13 +48,105 @@ class TableLayout:
     footer: CellGrid
 
 
-def find_layout(sheet: Sheet) -> TableLayout:
-    """Divide a sheet into its parts, working outwards from the first row of data."""
-    grid = sheet.grid
+def find_layout(sheet: Sheet, options: TableOptions) -> TableLayout:
+    """Divide a sheet into its parts. The header is the row that the user states, or that has their names."""
+    grid, names = sheet.grid, options.column_names
     if sheet.header is not None:
         return TableLayout(sheet.header, [], grid, grid.lines[:0], grid[:0])
+    if options.header_row:
+        return _layout_below(sheet, options.header_row, options)
+    with suppress(InputError):  # it is raised again below, unless the names show another header
+        layout = _layout_around_data(sheet, options)
+        if _has_names([*(layout.header or []), *layout.units], names):
+            return layout
+    lines = _lines_with_names(sheet, names) if names else []
+    if len(lines) > 1:
+        places = listed(np.array(lines), sheet.row_word, f"{sheet.row_word}s")
+        raise InputError(f"{places} could each be the header; choose one with --header-row")
+    return _layout_below(sheet, lines[0], options) if lines else _layout_around_data(sheet, options)
+
+
+def header_advice(sheet: Sheet, layout: TableLayout | None) -> str:
+    """Return advice to give --header-row if a row of words stands among the data, or else nothing."""
+    top = (layout.body if layout else sheet.grid)[:MAX_TOP_ROWS]
+    rows = top.rows() if sheet.header is None else []
+    found = [at for at in range(1, len(rows) - 1) if _is_heading(rows, at) and _is_data(rows[at + 1])]
+    if not found or not any(map(_is_data, rows[: found[-1]])):
+        return ""
+    line = top.lines[found[-1]]
+    return f"if the table's header is {sheet.row_word} {line}, give --header-row {line}"
+
+
+def _top_rows(sheet: Sheet) -> list[Row]:
+    """Return the first rows and the comments, which are the places where a header may be."""
+    top = sheet.grid[:MAX_TOP_ROWS]
+    rows = sorted([*zip(top.lines.tolist(), top.rows(), strict=True), *sheet.comments[:MAX_TOP_ROWS]])
+    return [(line, _with_brackets_joined(row) if sheet.is_spaced else row) for line, row in rows]
+
+
+def _spellings(heading: str) -> set[str]:
+    """Return the forms in which a user may name the column with this heading."""
+    name, unit = split_heading(heading)
+    return {squash(each) or each for each in (heading, name, unit, strip_unit(heading)) if each}
+
+
+def _has_names(row: Cells, names: list[str]) -> bool:
+    return {squash(name) or name for name in names} <= set().union(*map(_spellings, row))
+
+
+def _lines_with_names(sheet: Sheet, names: list[str]) -> list[int]:
+    """Return the lines that have all the names. Settings such as "Time, 30" count only if no others do."""
+    found = [(line, row) for line, row in _top_rows(sheet) if len(row) > 1 and _has_names(row, names)]
+    return [line for line, row in found if _is_row_of_words(row)] or [line for line, _ in found]
+
+
+def _layout_below(sheet: Sheet, line: int, options: TableOptions) -> TableLayout:
+    """Divide a sheet whose header is on this line. Rows of words right below it are units or titles."""
+    grid, place = sheet.grid, f"{sheet.row_word} {line}"
+    own = grid[grid.lines == line].rows() or [cells for at, cells in sheet.comments if at == line]
+    if not own:
+        raise InputError(f"--header-row names {place}, which is empty or past the end")
+    below = grid[grid.lines > line]
+    top = below[:MAX_TOP_ROWS].rows()
+    start = next((at for at, row in enumerate(top) if any(map(_is_value, row))), None)
+    if start is None:
+        raise InputError(f"there is no row of numbers below the header in {place}; check --header-row")
+    begin = next(at for at, row in enumerate(top) if at == start or _has_a_gap(row))
+    first_row = next(filter(_is_data, top[start:]), top[start])
+    names, *remarks = (_with_brackets_joined(row) if sheet.is_spaced else row for row in own + top[:begin])
+    header = _aligned_names(names, first_row, sheet.is_spaced)
+    if header is None:
+        raise InputError(
+            f"the header in {place} has {len(names)} names, and the rows have {len(first_row)} cells; "
+            "put quotes around a name with spaces, or give another --header-row"
+        )
+    has_units = bool(remarks) and _are_units(remarks[0])
+    units = _aligned_names(remarks[0], first_row, sheet.is_spaced) or [] if has_units else []
+    titles = np.concatenate([grid.lines[grid.lines < line], below.lines[int(has_units) : begin]])
+    end = _footer_start(below, start, _without_label(first_row, header, options.by))
+    layout = TableLayout(header, units, below[begin:end], titles, below[end:])
+    _check_widths(layout, sheet, first_row, has_own_header=True)
+    return layout
+
+
+def _has_a_gap(row: Cells) -> bool:
+    """Return whether a cell marks a missing value. A dash may also stand for no unit."""
+    return any(is_missing(cell) for cell in row if cell.strip("-"))
+
+
+def _without_label(row: Cells, header: Cells | None, by: str | None) -> Cells:
+    """Return the row without its group's label, since that may be a number here and a word further down."""
+    labels = [at for at, cell in enumerate(header or []) if by and _has_names([cell], [by])]
+    labels = labels or [at for at in range(len(row)) if str(at + 1) == by]
+    rest = ["" if at in labels else cell for at, cell in enumerate(row)]
+    return rest if any(map(_is_value, rest)) else row
+
+
+def _layout_around_data(sheet: Sheet, options: TableOptions) -> TableLayout:
+    """Divide a sheet into its parts, working outwards from the first row of data."""
+    grid = sheet.grid
     top = grid[:MAX_TOP_ROWS].rows()
-    start = _first_data_row(top, sheet)
+    start = _first_data_row(top, sheet, has_time_format=bool(options.time_format))
     first_row = top[start]
     while start and _has_time_in_same_column(top[start - 1], first_row):
         start -= 1
@@ -63,7 +161,7 @@ def find_layout(sheet: Sheet) -> TableLayout:
     taken = (header_at, units_at) if header else ()
     if header is None:
         header, units = _commented_header(sheet, grid.lines[begin], first_row)
-    end = _footer_start(grid, start, first_row)
+    end = _footer_start(grid, start, _without_label(first_row, header, options.by))
     layout = TableLayout(
         header, units, grid[begin:end], grid.lines[[at for at in range(begin) if at not in taken]], grid[end:]
     )
@@ -123,12 +221,12 @@ def _is_title(row: Cells, first_row: Cells, is_spaced: bool) -> bool:
     return sum(map(bool, row)) == 1 or (is_spaced and first.rstrip(":").isalpha())
 
 
-def _first_data_row(top: list[Cells], sheet: Sheet) -> int:
+def _first_data_row(top: list[Cells], sheet: Sheet, has_time_format: bool) -> int:
     """Return the index of the first row of data."""
     data = (at for at, row in enumerate(top) if _is_data(row))
     first = next(data, None)
     if first is None:
-        return _first_sparse_row(top, sheet)
+        return _first_sparse_row(top, sheet, has_time_format)
     if _is_value(_first_filled(top[first])):
         return first
     # Settings such as "Range, 0, 10" may stand above the header.
@@ -136,7 +234,7 @@ def _first_data_row(top: list[Cells], sheet: Sheet) -> int:
     return later if later and _is_row_of_words(top[later - 1]) else first
 
 
-def _first_sparse_row(top: list[Cells], sheet: Sheet) -> int:
+def _first_sparse_row(top: list[Cells], sheet: Sheet, has_time_format: bool) -> int:
     """Return where the data start when no row has two numbers, or raise an error that says what is wrong.
 
     Under a header the rows are still read, so that a later error can name each bad cell.
@@ -147,19 +245,28 @@ def _first_sparse_row(top: list[Cells], sheet: Sheet) -> int:
     if first is None and len(top) <= 2 and len(sheet.grid) == len(top):
         raise InputError("there is a header, but no row of numbers below it")
     if first is None:
-        raise InputError(f"there is no number in the first {len(top):,} {sheet.row_word}s")
+        raise InputError(
+            f"there is no number in the first {len(top):,} {sheet.row_word}s; "
+            "if the table starts further down, give --header-row"
+        )
     if any(map(_is_row_of_words, top[:first])) and not sheet.is_spaced:
         return first
     if all(sum(map(bool, row)) == 1 for row in top[first:]):
         advice = "; separate columns by commas, semicolons, tabs or spaces" * sheet.is_spaced
         raise InputError(f"there is only one column, and a table needs nodes and values{advice}")
-    raise InputError(f"no {sheet.row_word} has both a node and a value")
+    if has_time_format:
+        return first
+    raise InputError(
+        f"no {sheet.row_word} has both a node and a value; for unusual times, give --time-format"
+    )
 
 
 def _header_and_units(rows: list[Cells]) -> tuple[int | None, int | None]:
     """Return the indices of the header and the units. The header is the last heading that is not units."""
     headings = [at for at in range(len(rows)) if _is_heading(rows, at)]
     for at in headings[-3:]:
+        if any(looks_numeric(cell) for row in rows[at : headings[-1]] for cell in row):
+            continue  # it heads a list of settings
         if at + 1 < len(rows) and len(rows[at + 1]) <= len(rows[at]) and _are_units(rows[at + 1]):
             return at, at + 1
     return (headings[-1] if headings else None), None
@@ -203,7 +310,10 @@ def _commented_header(sheet: Sheet, below: int, first_row: Cells) -> tuple[Cells
 
 def _footer_start(grid: CellGrid, start: int, first_row: Cells) -> int:
     """Return the footer's first row, which has words in place of the first value, or a word such as Total."""
-    anchor = next(at for at, cell in enumerate(first_row) if _is_value(cell))
+    values = [at for at, cell in enumerate(first_row) if _is_value(cell)]
+    second_row = next(filter(_is_data, grid[start + 1 : start + 2].rows()), [])
+    words = [at for at, cell in enumerate(second_row) if is_label(cell) and not _is_value(cell)]
+    anchor = min(values, key=lambda at: at in words)
     end = len(grid)
     for at in range(len(grid) - 1, max(start, len(grid) - 1 - MAX_FOOTER_ROWS), -1):
         row = grid.row(at)
@@ -223,7 +333,8 @@ def _check_widths(layout: TableLayout, sheet: Sheet, first_row: Cells, has_own_h
     wide = body.lines[body.widths > len(layout.header or [])]
     if is_text and has_own_header and len(wide):
         raise InputError(
-            f"line {wide[0]} has more cells than the header; a decimal comma needs ; between cells"
+            f"line {wide[0]} has more cells than the header; name the right header with --header-row, "
+            "or put ; between cells that have a decimal comma"
         )
     needed = max(at for at, cell in enumerate(first_row, start=1) if _is_value(cell))
     short = np.flatnonzero((body.widths > 1) & (body.widths < needed))

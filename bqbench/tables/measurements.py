@@ -10,6 +10,7 @@ from bqbench.core.arrays import Array, Indices, Mask
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
 from bqbench.core.values import UndefinedError, node_name
+from bqbench.tables.disguises import code_warnings, likely_time_format
 from bqbench.tables.listing import counted, listed
 from bqbench.tables.times.axis import TimeAxis, holds_times, make_time_axis, read_times, require_one_axis
 from bqbench.tables.times.base import DateOrderError, read_time_unit
@@ -91,10 +92,11 @@ def read_measurements(x: Any, y: Any, y_error: Any = None, time_unit: str | None
     for name, is_masked in zip(names, masks, strict=True):
         if is_masked.all():
             raise InputError(f"every row of {name} is masked")
-    nodes, clock = _nodes(axes, np.flatnonzero(~np.all(masks, axis=0)), time_unit)
-    midnight = ("the times of day are taken to pass midnight",) if clock and clock.passes_midnight else ()
+    used = np.flatnonzero(~np.all(masks, axis=0))
+    nodes, clock = _nodes(axes, used, time_unit)
+    notices = _notices_on_nodes(nodes[used], clock)
     columns = tuple(
-        _column(nodes, *each, midnight) for each in zip(integrands, errors, masks, names, strict=True)
+        _column(nodes, *each, notices) for each in zip(integrands, errors, masks, names, strict=True)
     )
     node_names = _names(axes, "time" if clock else "x", "x")
     return Measurements(columns, node_names, (clock.unit if clock else "",) * len(axes), clock, nodes)
@@ -148,6 +150,15 @@ def _nodes(axes: list[ArrayColumn], used: Indices, time_unit: str | None) -> tup
     return nodes, clock
 
 
+def _notices_on_nodes(nodes: Array, clock: TimeAxis | None) -> tuple[str, ...]:
+    if clock:
+        return ("the times of day are taken to pass midnight",) if clock.passes_midnight else ()
+    time_format = likely_time_format(nodes[:, 0]) if nodes.shape[1] == 1 else None
+    if time_format is None:
+        return ()
+    return (f"the nodes look like clock times ({time_format}), and are read as numbers unless converted",)
+
+
 def _not_finite(rows: Indices, first: str) -> InputError:
     others = f", nor at {listed(rows[1:])}" if len(rows) > 1 else ""
     return InputError(f"the node at index {rows[0]}, {first}, is not finite{others}; {_HOW_TO_MASK}")
@@ -178,6 +189,7 @@ def _column(
             *notices,
             f"left out {counted(len(masked), 'masked value')} of {name}, at {listed(masked)}",
         )
+    notices = (*notices, *code_warnings(y[rows], name, "mask it, as numpy.ma.masked_equal(y, {}) does"))
     return Column(nodes[rows], y[rows], sigma, name, notices=notices, rows=rows)
 
 

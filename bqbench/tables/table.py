@@ -1,5 +1,6 @@
 """This module reads a user's file as measurements. Anything unclear is refused, with its line number."""
 
+import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,28 +9,32 @@ import pyarrow.compute as pc
 
 from bqbench.core.arrays import Indices, Mask
 from bqbench.core.errors import InputError, NodeError
-from bqbench.core.text import brief, squash
+from bqbench.core.text import brief
+from bqbench.tables.cells import UNSAVED_FORMULA
 from bqbench.tables.columns import (
     ColumnRoles,
     NumericColumn,
     TextColumn,
     choose_columns,
+    equals_a_code,
     looks_like_errors,
     read_numbers,
     text_columns,
 )
 from bqbench.tables.files import read_sheet
 from bqbench.tables.grid import Sheet, matches
-from bqbench.tables.layout import TableLayout, find_layout
+from bqbench.tables.layout import TableLayout, find_layout, header_advice
 from bqbench.tables.listing import counted, join_names, listed
 from bqbench.tables.measurements import Column, Measurements
+from bqbench.tables.misreadings import misreading_warnings, pooling_warnings
 from bqbench.tables.options import STANDARD_INPUT, TableOptions
+from bqbench.tables.series import by_option, names_a_series
 from bqbench.tables.times.axis import TimeAxis, make_time_axis
-from bqbench.tables.times.base import DateOrderError, read_time_unit
-from bqbench.tables.times.text import parse_times
+from bqbench.tables.times.base import ClockGoesBackError, DateOrderError, Times, read_time_unit
+from bqbench.tables.times.formats import lacks_year, parse_with_format
+from bqbench.tables.times.text import is_time, parse_times
 
 _COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)$"
-_PLACEHOLDERS = (-999, -9999, -99999, -999.9, -999.25)
 
 
 @dataclass(frozen=True)
@@ -50,14 +55,17 @@ class Table:
 def read_table(path: Path, options: TableOptions) -> Table:
     """Read a file as measurements, starting each line of any error with the file's name."""
     source = "standard input" if path == STANDARD_INPUT else str(path)
+    sheet = layout = None
     try:
-        sheet = read_sheet(path, options.sheet, options.decimal)
+        sheet = read_sheet(path, options)
         source += f", sheet {sheet.name!r}" if sheet.name else ""
-        layout = find_layout(sheet)
-        roles = choose_columns(text_columns(layout), options, layout.header is not None, sheet.row_word)
+        layout = find_layout(sheet, options)
+        columns = text_columns(sheet, layout, options)
+        roles = choose_columns(columns, options, layout.header is not None, sheet.row_word)
         data = _Converter(sheet, layout, roles, options).measurements()
     except InputError as error:
-        raise InputError("\n".join(f"{source}: {line}" for line in str(error).split("\n"))) from None
+        problems = [*str(error).split("\n"), header_advice(sheet, layout) if sheet else ""]
+        raise InputError("\n".join(f"{source}: {line}" for line in problems if line)) from None
     lines = np.concatenate([layout.body.lines, layout.footer.lines])
     error_names = tuple(column.name for column in roles.errors)
     remarks = _unused_parts(layout, roles, sheet.row_word)
@@ -78,27 +86,35 @@ class _Converter:
     def __init__(self, sheet: Sheet, layout: TableLayout, roles: ColumnRoles, options: TableOptions) -> None:
         self._sheet, self._layout, self._roles, self._options = sheet, layout, roles, options
         self._lines = layout.body.lines
-        self._axes = [*roles.nodes, *filter(None, [roles.time_of_day])]
+        self._axes = [*roles.nodes, *roles.time_parts]
         self._keys = [*self._axes, *filter(None, [roles.groups])]  # which every integrand needs
         self._used = list(dict.fromkeys([*self._axes, *roles.values, *roles.errors]))
+        self._missing = {column: column.is_missing for column in (*self._keys, *self._used)}
         first, *others = roles.nodes
-        self._may_be_dates = not others and bool(
+        self._may_be_dates = not (others or options.time_format) and bool(
             (matches(first.cells, _COMPACT_DATE) | first.is_missing).all()
         )
         self._is_timed = not (others or first.labels or roles.constants) and (
-            first.kind == "times" or (self._may_be_dates and bool(options.time_unit))
+            first.kind == "times"
+            or bool(options.time_format)
+            or (self._may_be_dates and bool(options.time_unit))
         )
 
     def measurements(self) -> Measurements:
         """Parse the chosen columns, and return each integrand's nodes and values."""
         roles, options = self._roles, self._options
+        if not self._is_timed and options.time_format:
+            raise InputError("--time-format is for times, which can be the nodes in one dimension only")
         if not self._is_timed and (options.time_unit or options.date_order):
             flag = "--time-unit" if options.time_unit else f"--{options.date_order}"
             raise InputError(
-                f"{flag} is for nodes that are dates or times, and {roles.nodes[0].name!r} holds numbers"
+                f"{flag} is for nodes that are dates or times, and {roles.nodes[0].name!r} holds numbers; "
+                "if they stand for times, say how with --time-format"
             )
         numeric = self._used[len(self._axes) if self._is_timed else 0 :]
         numbers = read_numbers(numeric, options.decimal, self._sheet.presumed_mark)
+        for column in (each for each in numeric if not each.labels):
+            self._missing[column] = column.is_missing | equals_a_code(numbers[column].values, options.missing)
         self._check_cells(numbers)
         time_axis, names = None, [column.name for column in roles.nodes]
         if self._is_timed:
@@ -107,15 +123,19 @@ class _Converter:
         notices = self._shared_notices(time_axis)
         errors: list[TextColumn | None] = [*roles.errors] or [None] * len(roles.values)
         columns = [self._column(numbers, *each, notices) for each in zip(roles.values, errors, strict=True)]
-        columns = [
-            replace(each, notices=(*each.notices, *_misreading_warnings(each, roles, options)))
-            for each in columns
-        ]
+        columns = [self._with_warnings(each, time_axis) for each in columns]
         units = tuple(numbers[column].unit for column in roles.nodes)
         data = Measurements(tuple(columns), tuple(names), units, time_axis)
         if options.measure:
             return _with_constants(data, roles.constants, options.measure.input_names)
         return data
+
+    def _with_warnings(self, column: Column, time_axis: TimeAxis | None) -> Column:
+        assert column.rows is not None
+        kept = np.isin(self._lines, column.rows)
+        warnings = misreading_warnings(column, self._roles, self._options)
+        warnings += pooling_warnings(column, kept, self._roles, time_axis, self._sheet.row_word)
+        return replace(column, notices=(*column.notices, *warnings))
 
     def _line_list(self, rows: Mask) -> str:
         return listed(self._lines[rows], self._sheet.row_word, f"{self._sheet.row_word}s")
@@ -125,6 +145,8 @@ class _Converter:
         first = int(np.argmax(rows))
         cell, others = column.cells[first].as_py(), rows & (self._lines != self._lines[first])
         fault = f"{brief(cell)} {problem}" if cell else "the cell is empty"
+        if cell == UNSAVED_FORMULA:
+            fault = "the formula has no saved value, which it gets when a spreadsheet program saves the file"
         likewise = f"; likewise {self._line_list(others)}" if others.any() else ""
         return f"{self._sheet.row_word} {self._lines[first]}, {column.name}: {fault}{likewise}"
 
@@ -132,46 +154,84 @@ class _Converter:
         """Raise one error that lists every invalid or missing cell."""
         problems = []
         for column, (values, _) in numbers.items():
-            wrong = ~np.isfinite(values) & ~column.is_missing
+            wrong = ~np.isfinite(values) & ~self._missing[column]
             if wrong.any():
                 labels = join_names(list(map(repr, column.labels)))
                 fault = f"is none of the labels {labels}" if labels else "is not a finite number"
-                problems.append(self._cell_error(column, wrong, fault))
-            if column in self._roles.errors and (values < 0).any():
-                problems.append(self._cell_error(column, values < 0, "is negative, and so no standard error"))
-        needed = [] if self._options.skip_missing else dict.fromkeys([*self._keys, *self._used])
-        gaps = [each for each in needed if each.is_missing.any()]
-        problems += [self._cell_error(column, column.is_missing, "marks a missing value") for column in gaps]
+                problems.append(self._cell_error(column, wrong, fault) + self._advice_on_cells(column, wrong))
+            negative = (values < 0) & ~self._missing[column]
+            if column in self._roles.errors and negative.any():
+                problem = self._cell_error(column, negative, "is negative, and so no standard error")
+                problems.append(problem + self._advice_on_cells(column, negative))
+        gaps = (
+            {} if self._options.skip_missing else {c: rows for c, rows in self._missing.items() if rows.any()}
+        )
+        problems += [self._cell_error(column, rows, "marks a missing value") for column, rows in gaps.items()]
         if gaps:
             problems.append("fill in what is missing, or leave those rows out with --skip-missing")
         if problems:
             raise InputError("\n".join(problems))
 
+    def _advice_on_cells(self, column: TextColumn, wrong: Mask) -> str:
+        """Name the option that would settle these unreadable cells."""
+        spellings = column.cells.filter(wrong).unique()
+        if 2 * len(spellings) > max(2, (~self._missing[column]).sum()) and not column.labels:
+            return "; if these are times, name their column with --nodes and their form with --time-format"
+        code = spellings[0].as_py()
+        return f"; if it marks a gap, give --missing {shlex.quote(code) if len(code) < 30 else 'CODE'}"
+
+    def _parse_times(self, is_given: Mask) -> Times:
+        """Parse the times in these rows, and refuse any that cannot be read."""
+        column, time_format = self._roles.nodes[0], self._options.time_format
+        parts = [each.cells.filter(is_given) for each in self._axes]
+        cells = pc.binary_join_element_wise(*parts, " ")
+        if self._may_be_dates:
+            cells = pc.replace_substring_regex(cells, _COMPACT_DATE, r"\1-\2-\3")
+        if time_format:
+            times = parse_with_format(parts, time_format)
+        else:
+            times = parse_times(cells, self._options.date_order)
+        is_unread = np.isnan(times.seconds)
+        if not is_unread.any():
+            return times
+        first, wrong = cells[int(np.argmax(is_unread))].as_py(), is_given.copy()
+        wrong[is_given] = is_unread
+        if time_format:
+            fault = f"does not match --time-format {time_format!r}"
+            fault += "; try without that option" * bool(is_unread.all() and is_time(first))
+        else:
+            kind = f"{times.order or ''} {times.kind}".strip()
+            fault = (
+                f"cannot be read as one of the column's {kind}; give --time-format, or --missing for a gap"
+            )
+        raise InputError(f"{self._line_list(wrong)}, {column.name}: {brief(first)} {fault}")
+
+    def _advice_on_times(self, error: NodeError) -> str:
+        """Name the option that would settle the order of day and month, or a clock that goes back."""
+        if isinstance(error, DateOrderError):
+            return "; say which with --day-first or --month-first"
+        if not isinstance(error, ClockGoesBackError) or self._roles.groups:
+            return ""
+        repeating = [
+            each.name for each in self._roles.unused if 1 < len(each.cells.unique()) <= len(each.cells) / 2
+        ]
+        names = sorted(repeating, key=lambda name: not names_a_series(name))
+        return f"; if the rows are several series, give {by_option(names[0])}" if names else ""
+
     def _times(self) -> tuple[TimeAxis, NumericColumn]:
         """Parse the nodes as times, and return their axis and their positions on it."""
         column = self._roles.nodes[0]
-        is_given = ~np.any([each.is_missing for each in self._keys], axis=0)
+        is_given = ~np.any([self._missing[each] for each in self._keys], axis=0)
         rows = np.flatnonzero(is_given)
         if not len(rows):
             raise InputError(f"no row has a time in {column.name!r}")
-        cells = pc.binary_join_element_wise(*(each.cells.filter(is_given) for each in self._axes), " ")
-        if self._may_be_dates:
-            cells = pc.replace_substring_regex(cells, _COMPACT_DATE, r"\1-\2-\3")
         values = np.full(len(is_given), np.nan)
         try:
-            times = parse_times(cells, self._options.date_order)
-            unread = rows[np.isnan(times.seconds)]
-            if len(unread):
-                kind = f"{times.order or ''} {times.kind}".strip()
-                first = brief(cells[int(np.searchsorted(rows, unread[0]))].as_py())
-                places = self._line_list(np.isin(np.arange(len(values)), unread))
-                raise InputError(
-                    f"{places}, {column.name}: {first} cannot be read as one of the column's {kind}"
-                )
+            times = self._parse_times(is_given)
             groups = _group_labels(self._roles.groups)[rows] if self._roles.groups else None
             time_axis, values[rows] = make_time_axis(times, read_time_unit(self._options.time_unit), groups)
         except NodeError as error:
-            advice = "; say which with --day-first or --month-first" * isinstance(error, DateOrderError)
+            advice = self._advice_on_times(error)
             line = self._lines[rows[error.indices[0]]]
             raise InputError(f"{self._sheet.row_word} {line}, {column.name}: {error}{advice}") from None
         return time_axis, NumericColumn(values, time_axis.unit)
@@ -182,6 +242,15 @@ class _Converter:
         if len(footer):
             start = brief(" ".join(filter(None, footer.row(0))))
             notices.append(f"left out the footer in {listed(footer.lines, word, f'{word}s')}: {start}")
+        unclear = np.array(
+            [row for row in self._sheet.unclear_rows if row >= self._lines[0] - 1], dtype=np.intp
+        )
+        if len(unclear):
+            notices.append(
+                f"left out {listed(unclear, 'row', 'rows')}, with only blanks or errors such as #REF!"
+            )
+        if lacks_year(self._options.time_format or ""):
+            notices.append("--time-format has no year, so all the dates are taken to lie in 1900")
         if time_axis and time_axis.passes_midnight:
             notices.append("the times of day are taken to pass midnight")
         if self._may_be_dates and not time_axis:
@@ -196,7 +265,7 @@ class _Converter:
         notices: list[str],
     ) -> Column:
         """Build one integrand's column, leaving out the rows that have a missing cell."""
-        is_missing = np.any([each.is_missing for each in (*self._keys, column, errors) if each], axis=0)
+        is_missing = np.any([self._missing[each] for each in (*self._keys, column, errors) if each], axis=0)
         if is_missing.all():
             raise InputError(f"no row is left for {column.name!r}, as every one has a missing cell")
         if is_missing.any():
@@ -236,30 +305,3 @@ def _unused_parts(layout: TableLayout, roles: ColumnRoles, row_word: str) -> tup
         advice = f"; if {errors[0]!r} holds standard errors, name it with --errors" if errors else ""
         remarks.append(f"Columns not used: {join_names([repr(each.name) for each in roles.unused])}{advice}")
     return tuple(remarks)
-
-
-def _misreading_warnings(column: Column, roles: ColumnRoles, options: TableOptions) -> list[str]:
-    """Return warnings that the table may not mean what it has been read as."""
-    found = []
-    *rising_nodes, rising_values = ((np.diff(each) > 0).all() for each in (*column.x.T, column.y))
-    are_inputs_named = options.measure is not None and options.measure.has_names
-    is_guessed = not (options.columns or are_inputs_named) and roles.nodes[0].kind == "numbers"
-    if is_guessed and not roles.groups and len(column.y) > 3 and rising_values and not any(rising_nodes):
-        found.append(f"{column.name!r} is in order and the nodes are not; if they are swapped, use --column")
-    elif is_guessed and squash(column.name) in ("time", "date"):
-        found.append(f"the last column, {column.name!r}, is taken for f; if it holds the nodes, use --column")
-    is_date = "date" in roles.nodes[0].name.casefold() or squash(roles.nodes[0].name) in (
-        "time",
-        "timestamp",
-    )
-    if is_date and roles.nodes[0].kind == "numbers" and ((column.x > 36_500) & (column.x < 55_000)).all():
-        found.append("if the nodes are a spreadsheet's serial numbers for dates, time is counted in days")
-    placeholders = column.y[np.isin(column.y, _PLACEHOLDERS)]
-    if len(placeholders) and not (column.y[~np.isin(column.y, _PLACEHOLDERS)] < -500).any():
-        found.append(
-            f"{placeholders[0]:g} in {column.name!r} is read as a value; if it marks a gap, write NA instead"
-        )
-    is_pooled = column.x.shape[1] == 1 and roles.unused and not roles.groups
-    if is_pooled and 2 * len(np.unique(column.x)) <= len(column.x):
-        found.append("rows with the same node are read as replicates, whatever the other columns say")
-    return found

@@ -12,9 +12,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import IO, Any
+from xml.etree.ElementTree import ParseError
 from xml.parsers import expat
 
+import numpy as np
 from python_calamine import (
     CalamineError,
     CalamineSheet,
@@ -25,7 +28,8 @@ from python_calamine import (
 )
 
 from bqbench.core.errors import InputError
-from bqbench.tables.grid import CellGrid, Sheet
+from bqbench.tables.error_cells import ErrorCells, column_number, find_error_cells
+from bqbench.tables.grid import CellGrid, Row, Sheet
 from bqbench.tables.limits import MIB, check_sheet, check_unpacked_size
 from bqbench.tables.listing import find_by_name
 
@@ -43,10 +47,28 @@ def read_workbook(raw: bytes, wanted: str | None, mark: str) -> Sheet:
             if wanted is None
             else workbook.get_sheet_by_index(find_by_name(wanted, "sheet", names))
         )
-        if sheet.start is None:
+        if sheet.start is None or sheet.end is None:
             raise InputError(f"the sheet {sheet.name!r} is empty")
         rows = ([_as_text(cell, mark) for cell in row] for row in sheet.iter_rows())
-        return Sheet(CellGrid.of(enumerate(rows, start=1)), name=sheet.name)
+        if raw.startswith(b"PK"):
+            errors = find_error_cells(raw, sheet.name)
+            return Sheet(CellGrid.of(_with_errors(rows, errors, sheet.start[1])), name=sheet.name)
+        grid = CellGrid.of(enumerate(rows, start=1))
+        blank = np.setdiff1d(np.arange(sheet.start[0], sheet.end[0] + 1) + 1, grid.lines)
+        return Sheet(grid, name=sheet.name, unclear_rows=tuple(blank.tolist()))
+
+
+def _with_errors(rows: Iterator[list[str]], errors: ErrorCells, skipped_columns: int) -> Iterator[Row]:
+    """Yield the numbered rows with the text of their errors. calamine skips empty columns on the left."""
+    padded = zip_longest(rows, range(max(errors, default=0)))  # its last rows may hold nothing else
+    for number, (found, _) in enumerate(padded, start=1):
+        cells = found or []
+        for column, text in errors.get(number, {}).items():
+            at = column - 1 - skipped_columns
+            cells += [""] * (at + 1 - len(cells))
+            if at >= 0:
+                cells[at] = cells[at] or text
+        yield number, cells
 
 
 def _only_sheet(workbook: CalamineWorkbook) -> CalamineSheet:
@@ -83,7 +105,10 @@ def _workbook_errors() -> Iterator[None]:
         raise InputError("the workbook has a password; save a copy without one") from None
     except BaseException as error:
         # A panic in calamine's Rust is no Exception, and its class cannot be imported.
-        if isinstance(error, CalamineError | OSError) or type(error).__name__ == "PanicException":
+        if (
+            isinstance(error, CalamineError | OSError | ParseError | KeyError)
+            or type(error).__name__ == "PanicException"
+        ):
             raise InputError(f"this workbook is damaged, or is not xlsx, xls or ods: {error}") from None
         raise
 
@@ -127,7 +152,7 @@ def _check_xlsx(file: IO[bytes]) -> None:
         found += any_cell.findall(block[-2000:]) or any_cell.findall(block)
         known |= {letters for letters, _ in found}
         rows = max([rows, *(int(row) for _, row in found)])
-        columns = max([columns, *map(_column_number, known)])
+        columns = max([columns, *map(column_number, known)])
         check_sheet(rows, columns)
 
 
@@ -137,11 +162,6 @@ def _overlapping_blocks(file: IO[bytes]) -> Iterator[bytes]:
     while more := file.read(MIB if block else 2**14):
         block = block[-500:] + more
         yield block
-
-
-def _column_number(letters: bytes) -> int:
-    """Convert a column's letters to its number, so that A is 1 and AA is 27."""
-    return sum((letter - ord("@")) * 26**at for at, letter in enumerate(reversed(letters)))
 
 
 class _OdsExtent:

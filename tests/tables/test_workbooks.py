@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
-from odf.opendocument import OpenDocumentSpreadsheet
+from odf.opendocument import OpenDocumentSpreadsheet, load
 from odf.table import Table, TableCell, TableRow
 
 import bqbench as bq
@@ -141,3 +141,75 @@ def test_parquet_keeps_an_index_of_times_and_names_its_gaps():
     column = read("t.parquet", skip_missing=True)
     assert (column.x[:, 0].tolist(), column.y.tolist()) == ([0, 7200], [1.5, 1e300])
     assert column.notices == ("left out 1 row of f with a missing cell: row 2",)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([0, 10, 20], name="t"),
+        pd.RangeIndex(0, 30, 10, name="t"),
+        pd.RangeIndex(0, 30, 10),
+        pd.Index([0.0, 10.0, 20.0]),
+        pd.to_timedelta([0, 10, 20], "s").rename("t"),
+        pd.PeriodIndex(pd.date_range(START, periods=3, freq="10s"), freq="s"),
+        pd.MultiIndex.from_product([["A"], [0, 10, 20]], names=["site", "t"]),
+    ],
+)
+def test_a_parquet_index_holds_the_nodes(index):
+    pd.DataFrame({"y": [1.0, 2.0, 4.0]}, index=index).to_parquet("t.parquet")
+    column = read("t.parquet")
+    assert (column.x[:, 0].tolist(), column.y.tolist()) == ([0, 10, 20], [1, 2, 4])
+
+
+@pytest.mark.parametrize("index", [None, [3, 7, 9], [0.5, 1.5, 2.5]])
+def test_a_nameless_parquet_index_yields_to_two_columns(index):
+    pd.DataFrame({"t": [0, 1, 2], "y": [5, 6, 7]}, index=index).to_parquet("t.parquet")
+    assert read("t.parquet").x[:, 0].tolist() == [0, 1, 2]
+    with pytest.raises(bq.InputError, match="a Parquet file names its own columns"):
+        read("t.parquet", header_row=1)
+
+
+def test_a_code_is_found_in_single_precision():
+    pd.DataFrame({"t": [0, 1, 2], "y": np.float32([5, -999.9, 7])}).to_parquet("t.parquet")
+    assert read("t.parquet", missing=("-999.9",), skip_missing=True).y.tolist() == [5, 7]
+
+
+@pytest.mark.parametrize("corner", [(0, 0), (3, 2)])
+@pytest.mark.parametrize(
+    ("cell", "fault"),
+    [("#REF!", "'#REF!' marks"), ("#N/A", "'#N/A' marks"), ("=1+1", "the formula has no saved")],
+)
+def test_rows_of_errors_or_unsaved_formulas_are_listed(corner, cell, fault):
+    write_xlsx(corner, Other=[[cell]], Data=[["t", "y"], [0, 2], [cell] * 2, [], [2, 2], [cell] * 2])
+    first, last = corner[0] + 3, corner[0] + 6
+    with pytest.raises(bq.InputError, match=f"row {first}, t: {fault}.*likewise row {last}"):
+        read("t.xlsx", sheet="Data")
+    assert read("t.xlsx", sheet="Data", skip_missing=True).notices[0].endswith(f"rows {first}, {last}")
+
+
+def test_an_unsaved_formula_in_ods_is_listed():
+    write_ods(corner=(3, 2), Data=[["t", "y"], [0, 2], [], [2, 2]])
+    book = load("t.ods")
+    book.getElementsByType(TableRow)[3].addElement(TableCell(formula="of:=1+1", numbercolumnsrepeated=2))
+    book.save("t.ods")
+    with pytest.raises(bq.InputError, match="row 6, y: the formula has no saved value"):
+        read("t.ods")
+
+
+def test_a_row_of_errors_in_xls_is_listed():
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for place, value in cells_of([["t", "y"], [0, 2], [], [2, 2]], (0, 0)):
+        sheet.write(*place, value)
+    for row in (2, 4):
+        sheet.row(row).set_cell_error(0, "#REF!")
+    book.save("t.xls")
+    assert "left out rows 3, 5, with only blanks or errors" in read("t.xls").notices[0]
+
+
+@in_every_format
+def test_the_user_says_how_a_sheet_is_written(name, write):
+    write(corner=(1, 1), Data=[[1, 2018], ["clock", 400], [50, 1], [130, -7999], [150, 3]])
+    options = {"time_format": "%H%M", "time_unit": "h", "missing": ("-7999",), "skip_missing": True}
+    column = read(name, header_row=3, **options)
+    assert (column.name, column.x[:, 0].tolist(), column.y.tolist()) == ("400", [0, 1], [1, 3])

@@ -10,7 +10,15 @@ from bqbench.core.arrays import Array, Indices
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
 from bqbench.tables.series import rows_of_groups
-from bqbench.tables.times.base import DAY, NANOSECONDS, SEVERAL_ZONES, DateOrder, TimeKind, Times
+from bqbench.tables.times.base import (
+    DAY,
+    NANOSECONDS,
+    SEVERAL_ZONES,
+    ClockGoesBackError,
+    DateOrder,
+    TimeKind,
+    Times,
+)
 
 _TYPES = (dt.date, dt.time, dt.timedelta, np.datetime64, np.timedelta64)
 
@@ -45,6 +53,13 @@ class TimeAxis:
         """Return the number of units from the origin to each time."""
         whole, rest = times.seconds - self.origin.seconds, times.nanoseconds - self.origin.nanoseconds
         return (whole * 1e9 + rest) / float(NANOSECONDS[self.unit])
+
+    def as_written(self, numbers: Array) -> Array:
+        """Return the numbers without the days that were added to times of day at each midnight."""
+        if not self.passes_midnight:
+            return numbers
+        seconds = np.round(numbers * NANOSECONDS[self.unit] / 1e9, 6)
+        return (seconds + self.origin.seconds[0]) % DAY * 1e9 / NANOSECONDS[self.unit]
 
     def numbers(self, given: Any, what: str) -> Array:
         """Convert bounds or points, given as times or already as numbers, to numbers of the same shape."""
@@ -180,7 +195,7 @@ def _midnights_passed(times: Times, rows: Indices) -> Array:
         return np.concatenate([[0.0], np.cumsum(is_midnight)])
     if (steps <= 0).all() and not is_midnight.any():  # the newest first
         return np.zeros(len(rows))
-    raise NodeError(
+    raise ClockGoesBackError(
         "the time of day goes back, which may be the next day or a row out of order; "
         "add the dates, or sort the rows",
         int(rows[unclear[0] + 1]),

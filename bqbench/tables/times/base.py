@@ -50,6 +50,10 @@ class DateOrderError(NodeError):
     """The dates can be read with the day first and with the month first."""
 
 
+class ClockGoesBackError(NodeError):
+    """A time of day is earlier than the one before it, and midnight does not explain that."""
+
+
 def read_time_unit(given: object) -> str:
     """Return the short name of a unit of time, such as "h" for "hours". The default is seconds."""
     if given is None:
