@@ -125,6 +125,8 @@ def _by_default(
         remarks.append(f"the values seem rounded to steps of {step:.2g}, which the interval allows for")
     elif fit.noise and not is_given:
         remarks.append(noise_remark(fit.noise))
+    if getattr(fit, "assumes_smooth_peaks", False):
+        remarks.append("some peaks are only a few nodes wide, and the interval assumes that they are smooth")
     return FittedColumn(data, column, fit, measure, density, tuple(remarks))
 
 

@@ -9,6 +9,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from scipy.integrate import quad, simpson, trapezoid
+from scipy.signal import lfilter
+from scipy.stats import exponnorm
 
 import bqbench as bq
 
@@ -92,6 +94,29 @@ def power_log(rng):
     return sampled(f, with_gaps(rng, np.arange(0.0, 1441, rng.choice([2, 5, 10]))), breaks=times)
 
 
+def sunshine(rng):
+    """A clear day at every 10 to 30 minutes. Haze moves the light by 0.1% to 1%, over minutes to hours."""
+    noon, half_day, power = rng.uniform([690, 250, 1], [750, 470, 1.3])
+    haze, memory = np.exp(rng.uniform(np.log([0.001, 3]), np.log([0.01, 100])))
+    minutes = np.arange(1441.0)
+    keep = np.exp(-1 / memory)
+    ripple = lfilter([np.sqrt(1 - keep**2)], [1, -keep], rng.normal(size=len(minutes)))
+    height = np.cos((minutes - noon) * np.pi / 720) - np.cos(half_day * np.pi / 720)
+    light = np.maximum(height, 0) ** power * (1 + haze * ripple)
+    step = rng.choice([10, 15, 20, 30])
+    return minutes[::step], light[::step], trapezoid(light, minutes)
+
+
+def sparse_chromatogram(rng):
+    """Two to eight tailing peaks, with 2 to 5 nodes across each at half height, among 100 to 1,000 nodes."""
+    x = np.linspace(0, 40, rng.integers(100, 1001))
+    peaks = rng.uniform([4, 0.85, 0.1, -2], [34, 2, 1.2, 0], (rng.integers(2, 9), 4))
+    shapes = [(10**size, exponnorm(tail, centre, width * x[1])) for centre, width, tail, size in peaks]
+    level, slope = rng.uniform(-1e-3, 1e-3, 2) * [1, 0.02]
+    area = 40 * level + 800 * slope + sum(size * (each.cdf(40) - each.cdf(0)) for size, each in shapes)
+    return x, level + slope * x + sum(size * each.pdf(x) for size, each in shapes), area
+
+
 def with_noise(family, **deviations):
     return partial(_with_noise, family, deviations)
 
@@ -109,4 +134,8 @@ REPORTED = {
     "Spectrum, 2% noise": with_noise(spectrum, additive=0.02),
     "Log with steps and gaps, exact": power_log,
     "Log with steps and gaps, 1% noise": with_noise(power_log, additive=0.01),
+    "Sunshine": sunshine,
+    "Sunshine, 0.1% noise": with_noise(sunshine, additive=0.001),
+    "Sparse chromatogram, exact": sparse_chromatogram,
+    "Sparse chromatogram, 0.01% noise": with_noise(sparse_chromatogram, additive=1e-4),
 }

@@ -83,6 +83,32 @@ def coarse_meter(rng):
     return x, step * np.round(y / step), area
 
 
+def weir(rng):
+    """The tide's flow over a sill, which is 0 for a part of each cycle, with a slight swell."""
+    sill, phase, swell, power = rng.uniform([-0.3, -0.5, 0.001, 1], [0.5, 0.5, 0.01, 1.8])
+    rates, shifts = np.exp(rng.uniform(np.log(4), np.log(200), 12)), rng.uniform(0, 7, 12)
+
+    def f(t):
+        ripple = np.sin(np.multiply.outer(t, rates) + shifts) @ (4 / rates) ** 0.5
+        return np.maximum(np.cos(t - phase) - sill, 0) ** power * (1 + swell * ripple)
+
+    edges = phase + np.arccos(sill) * np.array([-1, 1])
+    return sampled(f, np.linspace(-np.pi, np.pi, rng.integers(25, 140)), breaks=edges)
+
+
+def spectral_lines(rng):
+    """One to six lines on a level baseline, whose half-widths are about the nodes' spacing."""
+    x = np.arange(rng.integers(80, 900))
+    lines = rng.uniform([0.1 * x[-1], 0.9, 0.1, 0], [0.9 * x[-1], 2.5, 1, 0.3], (rng.integers(1, 7), 4))
+    level = rng.uniform(-0.002, 0.01)
+
+    def f(t):
+        shapes = ((((t - centre) / width) ** 2, height, mix) for centre, width, height, mix in lines)
+        return level + sum(h * ((1 - mix) * np.exp(-z / 2) + mix / (1 + z / 2) ** 3) for z, h, mix in shapes)
+
+    return sampled(f, x.astype(float), breaks=lines[:, 0])
+
+
 SHAPES = [injection, transit, two_compartments, growth, scattered_wave, chromatogram, thermostat, drift]
 FAMILIES = {
     **{shape.__name__: shape for shape in SHAPES},
@@ -91,6 +117,11 @@ FAMILIES = {
     **{f"{shape.__name__} ×12%": with_noise(shape, relative=0.12) for shape in SHAPES[:4]},
     "delayed": delayed,
     "coarse_meter": coarse_meter,
+    "weir": weir,
+    "weir +0.1%": with_noise(weir, additive=0.001),
+    "spectral_lines": spectral_lines,
+    "spectral_lines +0.001%": with_noise(spectral_lines, additive=1e-5),
+    "spectral_lines +0.1%": with_noise(spectral_lines, additive=0.001),
 }
 
 if __name__ == "__main__":

@@ -289,8 +289,8 @@ def curves():
     shown.columns = ["Error", "Trapezoidal rule's", "Simpson's"]
     return shown.assign(
         **{
-            "Error over the trapezoidal": (table["ours"] / table["trapezoid"]).map("{:.2f}".format),
-            "Width over it": (table["half"] / table["trapezoid"]).map("{:.1f}".format),
+            "Error over the trapezoidal": (table["ours"] / table["trapezoid"]).map("{:.3g}".format),
+            "Width over it": (table["half"] / table["trapezoid"]).map("{:.2g}".format),
             "Covered": table["covered"].map("{:.0%}".format),
             "Found noisy": table["noisy"].map("{:.0%}".format),
         }

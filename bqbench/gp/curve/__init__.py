@@ -5,6 +5,6 @@
 2. `process` is one candidate. The candidates differ in smoothness, length-scale and noise, in how their
    amplitude follows the density of the nodes, and in having `steps`, which are jumps of the level.
 3. `search` finds the candidates with a high posterior probability, on a grid of their hyperparameters.
-4. `corrections` adds the errors that a process's own posterior leaves out.
+4. `corrections` adds the errors that a process's own posterior leaves out, some of which `detail` measures.
 5. `fit` averages the corrected posteriors, in the user's units.
 """

@@ -9,6 +9,7 @@ DENSITY_POWERS = (0.0, 0.5, 1.0)  # the spacing may say nothing, something or al
 UNEVEN_RATIO = 1.5  # between the longest interval and the shortest, below which those powers are all alike
 EXACT_PRIOR = 0.3  # the probability of no noise; most measured values have some
 SHORTEST_OCTAVE, LONGEST_SPANS = -1, 16  # length-scales beyond look like noise, or like a polynomial
+OCTAVES_AT_PEAKS = 0.5  # between length-scales, as a smooth process must match narrow peaks closely
 FINEST_SMOOTHING = -3  # in half octaves; less noise hardly shows among even nodes
 MOST_NOISE_OCTAVES = 200  # either way, in the noise's variance over the signal's, which must not overflow
 GROWING_NOISE_ROWS = 6  # with fewer, a noise that grows with f cannot be told from an even one
@@ -33,6 +34,17 @@ LEAST_STEP = 1e-12  # smaller changes are rounding, even where the scatter is 0
 UNDONE_WITHIN = 0.1  # of a step's height: how nearly the next undoes it, if something is switched on and off
 SPIKE_WITHIN = 0.5  # the same for a lone spike, which is looser as a spike's two sides share its noise
 SPIKE_ERROR = 0.5  # of a spike's area, so that the interval holds the integral both with it and without
+
+# The finest detail
+DETAIL_ORDER = 4  # of the differences; lower ones see an arch's curvature, and higher ones spread a kink far
+EXPLAINED_ERRORS = 5.0  # given standard errors, which a difference of mere noise all but never exceeds
+RIPPLE_WINDOW = 17  # differences, of which a narrow peak fills less than two thirds
+RIPPLE_QUANTILE = 1 / 3  # of their sizes among such peaks, which leave it alone; elsewhere the median serves
+RIPPLE_CHANGES = 0.6  # the least share of them that change sign; white noise gives 0.8
+QUIET_INTENSITY = 0.01  # a growing noise alone leaves the baseline with five times as much
+CORNER_ORDER, CORNER_SPACINGS = 2, 2.0  # a corner suits this order, but up to this length-scale it can hide
+FAINT_INTENSITY = 0.25  # a curve that is equally rough everywhere has about 0.8 in the median
+CHANCE_INTENSITY = 3.0  # a curve that is alike everywhere seldom has more than this above its average
 
 # The search
 NEGLIGIBLE = 6.0  # in log posterior below the best, where a candidate has 0.25% of the best one's weight

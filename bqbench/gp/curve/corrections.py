@@ -2,6 +2,7 @@
 
 - Its error is widened, as few values can suit a process by chance.
 - A step may lie anywhere in its interval, and others may be unseen (see `steps`).
+- The error is larger at a narrow peak, and is never less than a ripple's (see `detail`).
 - A very smooth process can swing far beyond the values in a gap. The straight line then *bridges* the gap.
 - Rounding errors do not cancel along a run of equal readings, so they add to the integral's variance.
 - Noise that grows with f can explain away a real peak, so the residuals' area is added to the integral.
@@ -31,7 +32,9 @@ class CorrectedProcess:
 
     def f(self, points: Array) -> tuple[Array, Array]:
         bridged, (shift, variance) = self._bridged(points), self.steps.effect_on_f(points)
-        return bridged.f + shift, self._widening * bridged.f_variance + variance
+        return bridged.f + shift, self._widening * self._data.detail.factor_at(
+            points
+        ) * bridged.f_variance + variance
 
     def area(self, points: Array, only_the_total: bool = False) -> tuple[Array, Array]:
         """Integrate from the first point to each. `only_the_total` leaves all but the last undefined."""
@@ -46,7 +49,9 @@ class CorrectedProcess:
             trapezoid = np.cumulative_sum(np.diff(x) * (y[1:] + y[:-1]) / 2, include_initial=True)
             trapezoid = trapezoid[np.searchsorted(x, points)]
             variance += (const.AXIS_ERROR * (bridged.area - trapezoid + trapezoid[0])) ** 2
-        return mean, self._widening * bridged.area_variance + of_steps + variance
+        own = data.detail.factor_up_to(points) * bridged.area_variance
+        own = np.maximum(own, data.detail.ripple_variance(points))
+        return mean, self._widening * own + of_steps + variance
 
     @cached_property
     def steps(self) -> Steps:
@@ -87,11 +92,11 @@ class CorrectedProcess:
     @cached_property
     def _residual_area(self) -> Array:
         """The area of the residuals up to each row. A residual beside a gap does not count for the gap."""
-        nodes, node = np.unique(self._data.x, return_inverse=True)
-        residuals = np.bincount(node, self._data.y) / np.bincount(node) - self._process.predict(nodes).f
+        nodes, values = self._data.node_means
+        residuals = values - self._process.predict(nodes).f
         lengths = np.diff(nodes)
         widths = np.concatenate([lengths[:1] / 2, np.minimum(lengths[1:], lengths[:-1]), lengths[-1:] / 2])
         areas = widths * residuals
         reached = np.cumsum(areas) - areas / 2
         reached[[0, -1]] = 0, areas.sum()
-        return reached[node]
+        return reached[np.searchsorted(nodes, self._data.x)]

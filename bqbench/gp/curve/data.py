@@ -5,10 +5,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, rank_filter
 
 from bqbench.core.arrays import Array, Indices, Mask
 from bqbench.gp.curve import constants as const
+from bqbench.gp.curve.detail import Detail
 
 
 class LogAxis(NamedTuple):
@@ -73,6 +74,19 @@ class CurveData:
     @property
     def span(self) -> float:
         return float(self.x[-1] - self.x[0])
+
+    @cached_property
+    def node_means(self) -> tuple[Array, Array]:
+        """The distinct nodes, and the mean of the values at each."""
+        nodes, node = np.unique(self.x, return_inverse=True)
+        return nodes, np.bincount(node, self.y) / np.bincount(node)
+
+    @cached_property
+    def detail(self) -> Detail:
+        nodes, values = self.node_means
+        variances = np.zeros(len(self.x)) if self.error_variances is None else self.error_variances
+        errors = np.sqrt(np.maximum.reduceat(variances, np.searchsorted(self.x, nodes)))
+        return Detail.of(nodes, values, self.may_step[self.lengths > 0], errors)
 
     @cached_property
     def growing_noise(self) -> Array:
@@ -141,4 +155,7 @@ def _stands_out(changes: Array) -> Mask:
     second_differences = np.abs(np.diff(changes, prepend=changes[1]))
     scatter = median_filter(second_differences, const.SCATTER_WINDOW, mode="mirror") / 1.17
     usual = median_filter(changes, const.SLOPE_WINDOW, mode="mirror")
-    return np.abs(changes - usual) > const.STEP_THRESHOLD * scatter + const.LEAST_STEP
+    excess = np.abs(changes - usual)
+    # A step, or a spike's two sides, stands alone. The flanks of a narrow peak take more intervals.
+    third_largest = rank_filter(excess, -3, const.SLOPE_WINDOW, mode="constant")
+    return excess > const.STEP_THRESHOLD * np.maximum(scatter, third_largest) + const.LEAST_STEP

@@ -73,8 +73,10 @@ class CurveFit:
         processes, scores = zip(*found, strict=True)
         weights = np.exp(np.array(scores) - max(scores))
         weights /= weights.sum()
-        self.noise = float(self._unit) * _median_noise(processes, weights)
+        noise = _median_noise(processes, weights) or (0.0 if is_noisy is False else _faint_noise(data))
+        self.noise = float(self._unit) * noise
         self.display_step, self._rounding = float(self._unit) * data.display_step, data.rounding
+        self.assumes_smooth_peaks = bool(weights @ [each.smooths_narrow_peaks for each in processes] > 0.5)
         most = min(const.ROWS_IN_ALL // len(x) + const.FEWEST_AVERAGED, const.MOST_AVERAGED)
         kept, self._weights = _resample(processes, weights, most)
         self._posteriors = [CorrectedProcess(process, data) for process in kept]
@@ -148,6 +150,12 @@ def _median_noise(processes: tuple[CurveProcess, ...], weights: Array) -> float:
         return 0.0
     order = np.argsort(noises)
     return float(noises[order][np.searchsorted(weights[order].cumsum(), 0.5)])
+
+
+def _faint_noise(data: CurveData) -> float:
+    """Return the noise of a baseline, which a process that has to follow far sharper features cannot see."""
+    ripple, is_faint = np.median(data.detail.ripple), np.median(data.detail.intensity) < const.FAINT_INTENSITY
+    return float(ripple) if is_faint and ripple > const.EXACT_BELOW * data.rounding else 0.0
 
 
 def _resample(

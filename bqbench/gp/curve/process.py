@@ -122,6 +122,12 @@ class CurveProcess:
         """The noise's typical standard deviation."""
         return math.sqrt(self.scale * self._noise_ratio)
 
+    @property
+    def smooths_narrow_peaks(self) -> bool:
+        """Whether it takes peaks for smooth that have too few nodes to show a corner."""
+        is_smooth = self.structure.order > const.CORNER_ORDER
+        return is_smooth and self.length_scale <= const.CORNER_SPACINGS and self.data.detail.has_narrow_peaks
+
     @cached_property
     def log_evidence(self) -> float:
         """The log marginal likelihood. An unknown σ² is integrated out under the prior 1 / σ²."""

@@ -20,13 +20,8 @@ from bqbench.gp.curve.steps import confirmed_steps, log_prior_of_steps
 
 class GridPoint(NamedTuple):
     structure: Structure
-    length_scale: int  # in octaves from the spacing
+    length_scale: float  # in octaves from the spacing
     smoothing: int | None  # in half octaves from the spacing, or None for no noise
-
-    @property
-    def is_clearly_noisy(self) -> bool:
-        """Whether the noise forces f to be averaged over more than one spacing."""
-        return self.smoothing is not None and self.smoothing > 0
 
 
 class ProcessGrid:
@@ -35,6 +30,7 @@ class ProcessGrid:
     def __init__(self, data: CurveData, steps: Mask, is_noisy: bool | None) -> None:
         self.data, self.steps, self._is_noisy = data, steps, is_noisy
         self.has_few_rows = len(data.x) <= const.FEW_ROWS
+        self.has_narrow_peaks = data.detail.has_narrow_peaks
         self.scores: dict[GridPoint, float] = {}
         self._processes: dict[GridPoint, CurveProcess] = {}
         self._octaves = math.log2(data.span / data.spacing)
@@ -58,6 +54,10 @@ class ProcessGrid:
             self.scores[point] = prior + self.process(point).log_evidence if is_possible else prior
         return self.scores[point]
 
+    def shows_noise(self, point: GridPoint) -> bool:
+        """Return whether a best point's noise is beyond doubt, as it spans more than one spacing."""
+        return (point.smoothing or 0) > 0 and not (self.has_few_rows or self.has_narrow_peaks)
+
     def maximise(self, structure: Structure, near: GridPoint | None = None) -> GridPoint:
         """Find a structure's best point, with noise and then without. Among many rows, it starts `near`."""
         if near is not None and near.smoothing is not None and not self.has_few_rows:
@@ -67,7 +67,7 @@ class ProcessGrid:
             scan = range(const.FINEST_SMOOTHING - const.SCAN_STRIDE, widest + 1, const.SCAN_STRIDE)
             start = max((GridPoint(structure, half_span, smoothing) for smoothing in scan), key=self.score)
         noisy = self.climb(start, const.FIRST_STRIDE)
-        if not self.has_few_rows and noisy.is_clearly_noisy and self.score(noisy) > -math.inf:
+        if self.shows_noise(noisy) and self.score(noisy) > -math.inf:
             return noisy
         exact = GridPoint(structure, max(round(self._octaves / 2), 1), None)
         return max(noisy, self.climb(exact, const.FIRST_STRIDE), key=self.score)
@@ -87,8 +87,9 @@ class ProcessGrid:
             open_points += [each for each in new if self.score(each) > floor]
 
     def _neighbours(self, point: GridPoint, stride: int) -> Iterator[GridPoint]:
+        octaves = const.OCTAVES_AT_PEAKS if self.has_narrow_peaks else 1
         for step in (-stride, stride):
-            yield point._replace(length_scale=point.length_scale + step)
+            yield point._replace(length_scale=point.length_scale + step * octaves)
             if point.smoothing is not None:
                 yield point._replace(smoothing=point.smoothing + step)
 
@@ -99,7 +100,8 @@ class ProcessGrid:
             return -math.inf
         if smoothing is None:
             # With a length-scale below the spacing, exact values would be noise by another name.
-            is_ruled_out = self._is_noisy or structure.has_growing_noise or length_scale < 0
+            may_be_noise = length_scale < 0 and not self.has_narrow_peaks
+            is_ruled_out = self._is_noisy or structure.has_growing_noise or may_be_noise
             return -math.inf if is_ruled_out else self._log_prior + math.log(const.EXACT_PRIOR)
         if self._is_noisy is False or abs(smoothing) * structure.order > const.MOST_NOISE_OCTAVES:
             return -math.inf
@@ -147,10 +149,11 @@ def _try_structures(grid: ProcessGrid) -> None:
     data, maxima = grid.data, list[GridPoint]()
     for order in const.ORDERS:
         # The smoothest order is the dearest, and among many noisy rows it cannot be told from the next.
-        if order < const.ORDERS[-1] or grid.has_few_rows or not maxima[-1].is_clearly_noisy:
+        if order < const.ORDERS[-1] or not grid.shows_noise(maxima[-1]):
             maxima.append(grid.maximise(Structure(order), near=maxima[-1] if maxima else None))
     powers = const.DENSITY_POWERS if np.ptp(data.log_density) > math.log(const.UNEVEN_RATIO) else (0.0,)
     noise_may_grow = data.error_variances is None and len(data.x) >= const.GROWING_NOISE_ROWS
+    noise_may_grow &= not grid.has_narrow_peaks  # it would only serve to explain them away
     variants = list(product(powers, (False, True) if noise_may_grow else (False,)))[1:]
     for point in maxima if grid.has_few_rows else [max(maxima, key=grid.score)]:
         for variant in variants:
