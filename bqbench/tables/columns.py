@@ -77,6 +77,11 @@ class TextColumn:
         return is_missing & np.isnan(self.label_numbers) if self.labels else is_missing
 
     @cached_property
+    def filled_cells(self) -> np.ndarray:
+        """The cells as Python strings, with an empty one for each that is missing."""
+        return np.where(self.is_missing, "", self.cells.to_numpy(zero_copy_only=False))
+
+    @cached_property
     def label_numbers(self) -> Array:
         """The number of each cell's label, or NaN. Case and spacing count only if they tell labels apart."""
         is_clear = len(set(map(_plain_label, self.labels))) == len(self.labels)
@@ -188,7 +193,8 @@ def choose_columns(
             usable = [each for each in usable if not looks_like_errors(each)]
         if len(usable) != (not values) + dim * (not nodes):
             error = _ambiguity_error(usable, spare, nodes, values, dim, has_header, row_word)
-            raise InputError(f"{error}{_advice_on_groups(usable, dim) if has_header and not groups else ''}")
+            may_be_groups = has_header and not groups and len(usable) > dim
+            raise InputError(f"{error}{advice_on_groups(usable) if may_be_groups else ''}")
         if not nodes and not values:
             usable = _nodes_then_values(usable)
         nodes, values = nodes or usable[:dim], values or usable[-1:]
@@ -315,11 +321,11 @@ def _ambiguity_error(
     )
 
 
-def _advice_on_groups(usable: list[TextColumn], dim: int) -> str:
-    """Offer --by for the likeliest of the columns whose cells repeat, if there are columns to spare."""
-    counts = {column: len(column.cells.unique()) for column in usable}
+def advice_on_groups(columns: list[TextColumn]) -> str:
+    """Return a sentence that offers --by for the likeliest column whose cells repeat, or else nothing."""
+    counts = {column: len(column.cells.unique()) for column in columns}
     repeating = [column for column, count in counts.items() if 2 <= count <= len(column.cells) / 2]
-    if len(usable) <= dim or not repeating:
+    if not repeating:
         return ""
     column = min(repeating, key=lambda each: (not names_a_series(each.name), counts[each]))
     return f". If {column.name!r} tells several series apart, give {by_option(column.name)}"

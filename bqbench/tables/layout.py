@@ -7,6 +7,7 @@ could be the header. A sheet is "spaced" if runs of spaces separate its cells.
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -265,8 +266,9 @@ def _header_and_units(rows: list[Cells]) -> tuple[int | None, int | None]:
     """Return the indices of the header and the units. The header is the last heading that is not units."""
     headings = [at for at in range(len(rows)) if _is_heading(rows, at)]
     for at in headings[-3:]:
-        if any(looks_numeric(cell) for row in rows[at : headings[-1]] for cell in row):
-            continue  # it heads a list of settings
+        between = rows[at + 1 : headings[-1]]
+        if len(between) > 1 and len(between[0]) == 1 and any(map(looks_numeric, chain(*between))):
+            continue  # a lone "[Trace]" above settings opens a section, and is no unit
         if at + 1 < len(rows) and len(rows[at + 1]) <= len(rows[at]) and _are_units(rows[at + 1]):
             return at, at + 1
     return (headings[-1] if headings else None), None

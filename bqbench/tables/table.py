@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-import pyarrow.compute as pc
 
 from bqbench.core.arrays import Indices, Mask
-from bqbench.core.errors import InputError, NodeError
+from bqbench.core.errors import InputError
 from bqbench.core.text import brief
 from bqbench.tables.cells import UNSAVED_FORMULA
 from bqbench.tables.columns import (
@@ -22,19 +21,15 @@ from bqbench.tables.columns import (
     text_columns,
 )
 from bqbench.tables.files import read_sheet
-from bqbench.tables.grid import Sheet, matches
+from bqbench.tables.grid import Sheet
 from bqbench.tables.layout import TableLayout, find_layout, header_advice
 from bqbench.tables.listing import counted, join_names, listed
 from bqbench.tables.measurements import Column, Measurements
 from bqbench.tables.misreadings import misreading_warnings, pooling_warnings
 from bqbench.tables.options import STANDARD_INPUT, TableOptions
-from bqbench.tables.series import by_option, names_a_series
-from bqbench.tables.times.axis import TimeAxis, make_time_axis
-from bqbench.tables.times.base import ClockGoesBackError, DateOrderError, Times, read_time_unit
-from bqbench.tables.times.formats import lacks_year, parse_with_format
-from bqbench.tables.times.text import is_time, parse_times
-
-_COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)$"
+from bqbench.tables.time_columns import holds_compact_dates, read_time_columns
+from bqbench.tables.times.axis import TimeAxis
+from bqbench.tables.times.formats import lacks_year
 
 
 @dataclass(frozen=True)
@@ -72,12 +67,8 @@ def read_table(path: Path, options: TableOptions) -> Table:
     table = Table(data, source, sheet.name, sheet.row_word, error_names, lines, remarks)
     if roles.groups is None:
         return table
-    labels = np.concatenate([_group_labels(roles.groups), np.full(len(layout.footer), "", dtype=object)])
+    labels = np.concatenate([roles.groups.filled_cells, np.full(len(layout.footer), "", dtype=object)])
     return replace(table, group_name=roles.groups.name, groups=labels)
-
-
-def _group_labels(column: TextColumn) -> np.ndarray:
-    return np.where(column.is_missing, "", column.cells.to_numpy(zero_copy_only=False))
 
 
 class _Converter:
@@ -91,9 +82,7 @@ class _Converter:
         self._used = list(dict.fromkeys([*self._axes, *roles.values, *roles.errors]))
         self._missing = {column: column.is_missing for column in (*self._keys, *self._used)}
         first, *others = roles.nodes
-        self._may_be_dates = not (others or options.time_format) and bool(
-            (matches(first.cells, _COMPACT_DATE) | first.is_missing).all()
-        )
+        self._may_be_dates = not (others or options.time_format) and holds_compact_dates(first)
         self._is_timed = not (others or first.labels or roles.constants) and (
             first.kind == "times"
             or bool(options.time_format)
@@ -118,7 +107,9 @@ class _Converter:
         self._check_cells(numbers)
         time_axis, names = None, [column.name for column in roles.nodes]
         if self._is_timed:
-            time_axis, numbers[roles.nodes[0]] = self._times()
+            is_given = ~np.any([self._missing[each] for each in self._keys], axis=0)
+            time_axis, positions = read_time_columns(roles, is_given, options, self._sheet.row_word)
+            numbers[roles.nodes[0]] = NumericColumn(positions, time_axis.unit)
             names = [" ".join([*names, *(column.heading for column in self._axes[1:])]).strip()]
         notices = self._shared_notices(time_axis)
         errors: list[TextColumn | None] = [*roles.errors] or [None] * len(roles.values)
@@ -163,10 +154,9 @@ class _Converter:
             if column in self._roles.errors and negative.any():
                 problem = self._cell_error(column, negative, "is negative, and so no standard error")
                 problems.append(problem + self._advice_on_cells(column, negative))
-        gaps = (
-            {} if self._options.skip_missing else {c: rows for c, rows in self._missing.items() if rows.any()}
-        )
-        problems += [self._cell_error(column, rows, "marks a missing value") for column, rows in gaps.items()]
+        needed = [] if self._options.skip_missing else list(self._missing)
+        gaps = [column for column in needed if self._missing[column].any()]
+        problems += [self._cell_error(each, self._missing[each], "marks a missing value") for each in gaps]
         if gaps:
             problems.append("fill in what is missing, or leave those rows out with --skip-missing")
         if problems:
@@ -180,71 +170,14 @@ class _Converter:
         code = spellings[0].as_py()
         return f"; if it marks a gap, give --missing {shlex.quote(code) if len(code) < 30 else 'CODE'}"
 
-    def _parse_times(self, is_given: Mask) -> Times:
-        """Parse the times in these rows, and refuse any that cannot be read."""
-        column, time_format = self._roles.nodes[0], self._options.time_format
-        parts = [each.cells.filter(is_given) for each in self._axes]
-        cells = pc.binary_join_element_wise(*parts, " ")
-        if self._may_be_dates:
-            cells = pc.replace_substring_regex(cells, _COMPACT_DATE, r"\1-\2-\3")
-        if time_format:
-            times = parse_with_format(parts, time_format)
-        else:
-            times = parse_times(cells, self._options.date_order)
-        is_unread = np.isnan(times.seconds)
-        if not is_unread.any():
-            return times
-        first, wrong = cells[int(np.argmax(is_unread))].as_py(), is_given.copy()
-        wrong[is_given] = is_unread
-        if time_format:
-            fault = f"does not match --time-format {time_format!r}"
-            fault += "; try without that option" * bool(is_unread.all() and is_time(first))
-        else:
-            kind = f"{times.order or ''} {times.kind}".strip()
-            fault = (
-                f"cannot be read as one of the column's {kind}; give --time-format, or --missing for a gap"
-            )
-        raise InputError(f"{self._line_list(wrong)}, {column.name}: {brief(first)} {fault}")
-
-    def _advice_on_times(self, error: NodeError) -> str:
-        """Name the option that would settle the order of day and month, or a clock that goes back."""
-        if isinstance(error, DateOrderError):
-            return "; say which with --day-first or --month-first"
-        if not isinstance(error, ClockGoesBackError) or self._roles.groups:
-            return ""
-        repeating = [
-            each.name for each in self._roles.unused if 1 < len(each.cells.unique()) <= len(each.cells) / 2
-        ]
-        names = sorted(repeating, key=lambda name: not names_a_series(name))
-        return f"; if the rows are several series, give {by_option(names[0])}" if names else ""
-
-    def _times(self) -> tuple[TimeAxis, NumericColumn]:
-        """Parse the nodes as times, and return their axis and their positions on it."""
-        column = self._roles.nodes[0]
-        is_given = ~np.any([self._missing[each] for each in self._keys], axis=0)
-        rows = np.flatnonzero(is_given)
-        if not len(rows):
-            raise InputError(f"no row has a time in {column.name!r}")
-        values = np.full(len(is_given), np.nan)
-        try:
-            times = self._parse_times(is_given)
-            groups = _group_labels(self._roles.groups)[rows] if self._roles.groups else None
-            time_axis, values[rows] = make_time_axis(times, read_time_unit(self._options.time_unit), groups)
-        except NodeError as error:
-            advice = self._advice_on_times(error)
-            line = self._lines[rows[error.indices[0]]]
-            raise InputError(f"{self._sheet.row_word} {line}, {column.name}: {error}{advice}") from None
-        return time_axis, NumericColumn(values, time_axis.unit)
-
     def _shared_notices(self, time_axis: TimeAxis | None) -> list[str]:
         """Return the notices that apply to every column of values."""
         notices, footer, word = [], self._layout.footer, self._sheet.row_word
         if len(footer):
             start = brief(" ".join(filter(None, footer.row(0))))
             notices.append(f"left out the footer in {listed(footer.lines, word, f'{word}s')}: {start}")
-        unclear = np.array(
-            [row for row in self._sheet.unclear_rows if row >= self._lines[0] - 1], dtype=np.intp
-        )
+        above = self._sheet.grid.lines[self._sheet.grid.lines < self._lines[0]].max(initial=0)
+        unclear = np.array([row for row in self._sheet.unclear_rows if row > above])
         if len(unclear):
             notices.append(
                 f"left out {listed(unclear, 'row', 'rows')}, with only blanks or errors such as #REF!"
