@@ -164,6 +164,7 @@ def integrate(
         answer = integrate_journal(file, header, **domain.arguments(), **threshold)
     else:
         from bqbench.cli.integrals.tables import integrate_table, with_probabilities
+        from bqbench.tables.times.formats import refuse_unclear_bounds
 
         if threshold:
             refuse({"suggest": suggest or None}, "proposes nodes for the mean, and not for a probability")
@@ -177,6 +178,8 @@ def integrate(
             date_order="day-first" if day_first else "month-first" if month_first else None,
             **reading,
         )
+        if time_format and bounds:
+            refuse_unclear_bounds(domain.pairs[0], time_format)
         answer = integrate_table(file, options, domain, suggest, cumulative, **model)
         answer = with_probabilities(answer, threshold) if threshold else answer
     say_answer(answer, as_json)

@@ -45,6 +45,7 @@ def integrate(cli, text, flags=""):
     ("text", "flags", "integral"),
     [
         (CLOCK, "--time-format %H%M --time-unit h", 17 / 3),
+        (CLOCK, "--time-format %H%M --time-unit h --bounds 0 10:00", 4),
         (CODED, "--missing -7999 --skip-missing", 800),
         (EXPORT, "", 8),
         (EXPORT, "--nodes Time --column Intensity", 8),
@@ -128,6 +129,12 @@ def test_a_stated_header(text, line):
 def test_a_stated_time_format(time_format, cells, hours):
     column = read("t,f\n" + lines((cell, 1) for cell in cells), time_format=time_format, time_unit="h")
     assert column.x[:, 0].tolist() == hours
+
+
+def test_a_bound_that_may_be_a_time_or_a_count_is_refused(cli):
+    Path("t.csv").write_text(CLOCK)
+    run = cli("integrate t.csv --time-format %H%M --bounds 830 1000")
+    assert run.exit_code and "the bound 830 may be a time or a count" in run.stderr
 
 
 def test_a_time_may_be_spread_over_columns():

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bqbench.core.errors import InputError
+from bqbench.tables.cells import looks_numeric
 from bqbench.tables.times.base import DAY, SEVERAL_ZONES, DateOrder, TimeKind, Times
 
 _END_OF_DAY = r"(^|\D|\d{8})24(:?00(?::?00)?)$"
@@ -41,6 +42,17 @@ def parse_with_format(parts: list[pa.Array], time_format: str) -> Times:
 def lacks_year(time_format: str) -> bool:
     """Return whether the format has a month or a day, but no year."""
     return bool(re.search("%[mbBdj]", time_format)) and not re.search("%[YyG]", time_format)
+
+
+def refuse_unclear_bounds(bounds: list[str], time_format: str) -> None:
+    """Refuse a bound such as 830, which may be a time in this format or a count of time units."""
+    for bound in bounds:
+        is_like_a_cell = len(bound) > 2 and looks_numeric(bound)
+        if is_like_a_cell and np.isfinite(parse_with_format([pa.array([bound])], time_format).seconds[0]):
+            raise InputError(
+                f"the bound {bound} may be a time or a count of time units; write a time as 08:30 or "
+                f"2024-03-14T08:30, and a count as {bound}e0"
+            )
 
 
 def _with_lost_zeros(cells: pa.Array, time_format: str) -> pa.Array:
