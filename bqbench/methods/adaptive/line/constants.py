@@ -139,6 +139,13 @@ STEP_PER_SETBACK = 5  # the third node lies further back after a long step, for 
 NEAREST_TO_OLD_EDGE = 0.2  # in depth; a nearer node would repeat what the old edge tells
 LEAST_ROOM = 2  # in depth, before a point where f is undefined; half of less is not worth a step
 
+# Known weights
+PANEL_NODES = 24  # of the product rule; they integrate a wave of a period or two on a panel to rounding
+NODES_PER_PANEL = 2  # of a piece, so that the last term of its series has two periods on a panel
+POWER_PER_PANEL = 16  # a higher power of the distance from an end falls too steeply for one panel
+RULE_ROUNDING = 8 * EPSILON  # of the sum of the sizes of a product rule's terms
+LARGEST_PHASE = 1e10  # radians that are explored towards infinity; the phase keeps six digits there
+
 # Gaps, which foreign nodes leave unvisited
 GAP_CHANCE = 1e-3  # that random nodes leave so much unvisited, at the ends or between two of them
 PLAIN_GAP, FEWEST_FOR_PLAIN_GAP = 0.5, 8  # half the domain is a gap even by chance, unless nodes are so few

@@ -15,7 +15,7 @@ import scipy
 from bqbench.core.arrays import Array
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.line import constants as const
-from bqbench.methods.adaptive.line.samples import Samples, Weight
+from bqbench.methods.adaptive.line.samples import Samples, Density
 from bqbench.methods.observations import exact_preimages
 from bqbench.methods.stopping import Budget, Counts
 
@@ -91,7 +91,7 @@ class InitialMesh(NamedTuple):
     spans: list[Span]
     tails: list[TailLimits]
     nodes: list[float]  # where a span meets a tail or another span, except at a breakpoint
-    weight: Weight | None = None
+    density: Density | None = None
     breakpoints: Sequence[float] = ()  # the user's `points`
     is_hermite: bool = False  # whether to try one Hermite series for the whole line first
 
@@ -165,7 +165,7 @@ def first_count(mesh: InitialMesh, budget: Budget) -> int:
     """Return the number of nodes with which each span starts."""
     spans = len(mesh.spans)
     if isinstance(budget, Counts):
-        share = const.FIRST_SHARE_NORMAL if mesh.weight else const.FIRST_SHARE
+        share = const.FIRST_SHARE_NORMAL if mesh.density else const.FIRST_SHARE
         return max(min(int(share * budget.most / spans) | 1, const.MOST_FIRST_NODES), const.FEWEST_NODES)
     return max(min(const.FIRST_NODES, (budget.most - len(mesh.nodes)) // spans), const.FEWEST_NODES)
 
@@ -174,14 +174,14 @@ def normal_density(z: Any) -> Any:
     return np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
 
 
-def mass_below(x: Array, weight: Weight | None) -> Array:
+def mass_below(x: Array, density: Density | None) -> Array:
     """Return the mass up to each coordinate: a probability under the normal density, and else x itself."""
-    return scipy.special.ndtr(x) if weight else x
+    return scipy.special.ndtr(x) if density else x
 
 
-def point_at_mass(mass: Any, weight: Weight | None) -> Any:
+def point_at_mass(mass: Any, density: Density | None) -> Any:
     """Invert `mass_below`."""
-    return scipy.special.ndtri(mass) if weight else mass
+    return scipy.special.ndtri(mass) if density else mass
 
 
 def beside_breakpoints(mesh: InitialMesh) -> list[float]:
@@ -205,7 +205,7 @@ def probes_near_ends(span: Span) -> list[float]:
 def probes_near_zero(mesh: InitialMesh, samples: Samples) -> list[float]:
     """Return nodes beside 0, if none is near. Limits are often set far out, around an f that lives there."""
     (lower, upper), reach = samples.ends, const.NEAR_ZERO
-    if mesh.weight or not lower < -reach < reach < upper or len(samples.nodes(-2 * reach, 2 * reach)) > 1:
+    if mesh.density or not lower < -reach < reach < upper or len(samples.nodes(-2 * reach, 2 * reach)) > 1:
         return []
     return [-reach, reach]
 

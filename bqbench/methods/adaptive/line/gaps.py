@@ -69,14 +69,14 @@ class Gap(Segment):
         """`seen` is the length that the nodes cover in all, and `share` the gap's part of the domain."""
         (self.lower, self.upper), self.share = ends, share
         self._x, self._y = np.array([each.x[0] for each in beside]), np.array([each.y[0] for each in beside])
-        below = mass_below(np.array(ends), samples.weight)
+        below = mass_below(np.array(ends), samples.density)
         mass = float(below[1] - below[0])
         if math.isinf(mass):  # only an f that has died out gives the integral any limit
             self.mean, self._deviation = 0.0, float(abs(self._y[0]))
             error = const.GAP_TAIL_LENGTHS * seen * self._deviation
             self.is_unbounded = share > const.UNBOUNDED_TAIL_SHARE
         else:
-            middle = point_at_mass(below.mean(), samples.weight)
+            middle = point_at_mass(below.mean(), samples.density)
             distance = float(np.abs(self._x - middle).min()) if math.isfinite(middle) else 0.0
             # As much again lies beyond the middle, unless there is a node on that side too.
             lengths = distance * (2 / len(beside)) / seen if seen else 1.0
@@ -159,7 +159,7 @@ def _shares(samples: Samples, mesh: InitialMesh, x: Array) -> Array:
     span, or for its share of ∫ |f| if that is less, since nodes rightly thin out where f dies away.
     """
     shares = _shares_of_mass(samples, mesh, x)
-    if samples.weight or not mesh.tails:
+    if samples.density or not mesh.tails:
         return shares
     sizes = np.interp(x, samples.x, np.abs(samples.y))
     x = np.clip(x, *mesh.extent)
@@ -172,8 +172,8 @@ def _shares(samples: Samples, mesh: InitialMesh, x: Array) -> Array:
 def _shares_of_mass(samples: Samples, mesh: InitialMesh, x: Array) -> Array:
     """Return shares as `_shares` does, but whatever f is. An infinite end has all, unless it is reached."""
     lower, upper = samples.ends
-    if samples.weight or not mesh.tails:
-        masses = np.diff(mass_below(np.array([lower, *x, upper]), samples.weight))
+    if samples.density or not mesh.tails:
+        masses = np.diff(mass_below(np.array([lower, *x, upper]), samples.density))
         return masses / masses.sum()
     first, last = mesh.extent
     x = np.clip(x, first, last)  # the tails answer for what lies beyond the spans
@@ -190,7 +190,7 @@ def _shares_of_mass(samples: Samples, mesh: InitialMesh, x: Array) -> Array:
 def _widest_own_share(samples: Samples, mesh: InitialMesh, budget: Budget) -> float:
     """Return the largest share between the nodes with which a run on this budget would start."""
     count = const.FIRST_NODES if mesh.is_hermite else min(first_count(mesh, budget), const.FIRST_NODES)
-    blank = Samples(samples.weight, samples.ends)
+    blank = Samples(samples.density, samples.ends)
     nodes = [*mesh.nodes, *(x for span in mesh.spans for x in missing_nodes(blank, *span, count))]
     return float(_shares_of_mass(samples, mesh, np.sort(nodes)).max()) if nodes else 1.0
 

@@ -36,8 +36,9 @@ class Plateaus:
     """
 
     def __init__(self, samples: Samples, mesh: InitialMesh, segments: Sequence[Segment]) -> None:
-        self._weight, self._spaces = samples.weight, np.empty((0, 2))
+        self._density, self._spaces = samples.density, np.empty((0, 2))
         self._height = self._resolution = 0.0
+        self._weight_size = 1.0
         self.is_likely = False  # whether something is likely enough to be hidden to widen the 95% interval
         y = samples.y
         levels = {a for a, b in pairwise(y) if a == b}
@@ -57,14 +58,15 @@ class Plateaus:
         limits = _limits_to_search(samples, changes, segments)
         if limits is None:
             return
-        start, stop = mass_below(limits, self._weight).tolist()
-        below = np.clip(mass_below(np.array(samples.x), self._weight), start, stop)
-        narrowest = float(np.diff(mass_below(np.array(islands), self._weight)).min(initial=math.inf))
+        self._weight_size = samples.weight_size(*limits)
+        start, stop = mass_below(limits, self._density).tolist()
+        below = np.clip(mass_below(np.array(samples.x), self._density), start, stop)
+        narrowest = float(np.diff(mass_below(np.array(islands), self._density)).min(initial=math.inf))
         has_island = narrowest < (stop - start) / 2
         self.is_likely = has_island or not any(y)
         if has_island:
             self._resolution = min((stop - start) / const.ISLAND_NODES, narrowest / const.NODES_PER_ISLAND)
-        elif changes or self._weight:
+        elif changes or self._density:
             self._resolution = (stop - start) / const.PLATEAU_NODES
         else:  # a constant between limits, where the first nodes are already spread over the mass
             self._resolution = math.inf
@@ -73,7 +75,7 @@ class Plateaus:
     @property
     def scale(self) -> float:
         """The scale of the error that a region hidden in the widest space would cause."""
-        return self._height * self._widest / QUANTILE_95
+        return self._height * self._weight_size * self._widest / QUANTILE_95
 
     @property
     def bound(self) -> float:
@@ -111,7 +113,7 @@ class Plateaus:
             for start, width, count in zip(self._spaces[:, 0].tolist(), widths, parts, strict=True)
             for k in range(1, count)
         ]
-        return point_at_mass(np.array(cuts), self._weight).tolist()
+        return point_at_mass(np.array(cuts), self._density).tolist()
 
     @property
     def _widest(self) -> float:
@@ -152,7 +154,7 @@ def _limits_to_search(
 ) -> Array | None:
     """Return the domain's limits. An infinite length is cut off, as far beyond the jumps as they reach."""
     limits = np.array(samples.ends)
-    if samples.weight or np.isfinite(limits).all():
+    if samples.density or np.isfinite(limits).all():
         return limits
     if not changes:
         return None

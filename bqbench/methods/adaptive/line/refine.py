@@ -32,7 +32,7 @@ from bqbench.methods.adaptive.line.segments import (
     missing_nodes,
 )
 from bqbench.methods.adaptive.line.series import series_at
-from bqbench.methods.adaptive.line.tail import Tail
+from bqbench.methods.adaptive.line.tail import Tail, infinite_tail
 from bqbench.methods.stopping import Budget, Counts, Tolerance
 
 
@@ -325,7 +325,7 @@ class Refiner:
             edge = samples.nodes(tail.edge, first_undefined)[-1]
             room = tail.depth(first_undefined) - tail.depth(edge)
             cutoff = tail.at_depth(tail.depth(edge) + room / 2) if room > const.LEAST_ROOM else edge
-        shorter = Tail(samples, tail.transform, edge, tail.end, cutoff)
+        shorter = tail.moved(edge, cutoff)
         cleared = fit_pieces(samples, tail.transform, tail.edge, edge)
         return sorted([shorter, *cleared], key=attrgetter("lower"))
 
@@ -368,7 +368,7 @@ def first_segments(mesh: InitialMesh, refiner: Refiner) -> Step[list[Segment]]:
     beside = [x for x in beside_breakpoints(mesh) if x not in samples.told]
     if const.BUDGET_PER_BREAK_NODE * len(beside) < refiner.remaining:
         yield beside
-    if not any(samples.y) and refiner.remaining and not mesh.weight:
+    if not any(samples.y) and refiner.remaining and not mesh.density:
         probes = [x for span in mesh.spans if span.transform is LINEAR for x in probes_near_ends(span)]
         # Where no float lies between the limits, one of them must serve.
         probes = [x for x in probes if x not in samples.told] if samples.told else [mesh.spans[0].lower]
@@ -376,5 +376,5 @@ def first_segments(mesh: InitialMesh, refiner: Refiner) -> Step[list[Segment]]:
     shrunk = shrunk_to_nodes(mesh, samples.x)
     if not is_fresh or len(samples.told) > known or shrunk.spans != mesh.spans:
         filled = [fit_pieces(samples, *span) for span in shrunk.spans]
-    tails = [Tail(samples, *tail) for tail in shrunk.tails if tail.edge in samples.x]
+    tails = [infinite_tail(samples, tail) for tail in shrunk.tails if tail.edge in samples.x]
     return [*(each for group in filled for each in group), *tails]

@@ -40,6 +40,7 @@ from bqbench.methods.adaptive.line.refine import (
 from bqbench.methods.adaptive.line.samples import Samples
 from bqbench.methods.adaptive.line.search import Step, fitted_to_adopted_nodes, in_lockstep, simplified
 from bqbench.methods.adaptive.line.segments import BOUND_PER_SCALE, QUANTILE_95, Bracket, Piece, Segment
+from bqbench.methods.adaptive.line.weights import Weight
 from bqbench.methods.base import Model
 from bqbench.methods.stopping import Budget, Counts, Tolerance, Verdict
 
@@ -54,13 +55,15 @@ class HiddenError(NamedTuple):
 class LineRun:
     """This adaptive run in one dimension refines the least certain segments in rounds."""
 
-    def __init__(self, measure: Measure, budget: Budget, breaks: Sequence[float] = ()) -> None:
+    def __init__(
+        self, measure: Measure, budget: Budget, breaks: Sequence[float] = (), weight: Weight | None = None
+    ) -> None:
         self._domain = LineDomain(measure)
         if isinstance(budget, Tolerance) and budget.abs_tol:  # the segments integrate against dx
             budget = replace(budget, abs_tol=budget.abs_tol / self._domain.factor)
         self._budget = budget
         self._mesh = self._domain.mesh(breaks, budget)
-        self._samples = Samples(self._mesh.weight, self._domain.limits)
+        self._samples = Samples(self._mesh.density, self._domain.limits, weight)
         self._refiner = Refiner(self._samples, budget)
         self.segments: list[Segment] = []
         self._searched: set[float] = set()  # as of the last complete round

@@ -7,15 +7,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from bqbench.methods.adaptive.line import constants as const
+from bqbench.methods.adaptive.line.weights import Weight
 
-Weight = Callable[[Any], Any]  # a density, at one point or at an array of them
+Density = Callable[[Any], Any]  # at one point or at an array of them
 
 
 class Samples:
     """The evaluations so far. They are kept in lists, as NumPy is slow on a few numbers at a time."""
 
-    def __init__(self, weight: Weight | None, ends: Sequence[float]) -> None:
-        self.weight, self.ends = weight, ends
+    def __init__(self, density: Density | None, ends: Sequence[float], weight: Weight | None = None) -> None:
+        """The integrand is f times the measure's `density`, or times a known `weight`, or f alone."""
+        self.density, self.ends, self.weight = density, ends, weight
         self.x: list[float] = []
         self.y: list[Any] = []  # real or complex
         self.undefined: list[float] = []  # the nodes at which f is not finite
@@ -49,8 +51,12 @@ class Samples:
         return self.undefined[bisect_right(self.undefined, lower) : bisect_left(self.undefined, upper)]
 
     def weighted(self, x: float) -> Any:
-        """Return the integrand at a node, which is f times the density."""
-        return self.told[x] * float(self.weight(x)) if self.weight else self.told[x]
+        """Return f times the density at a node."""
+        return self.told[x] * float(self.density(x)) if self.density else self.told[x]
+
+    def weight_size(self, lower: float, upper: float) -> float:
+        """Return the factor by which a known weight can magnify an error in f between two points."""
+        return self.weight.mean_size(lower, upper) if self.weight else 1.0
 
     def is_peaked(self) -> bool:
         """Say whether the largest value is far above most others, or is one of very few that are not 0."""

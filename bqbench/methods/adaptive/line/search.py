@@ -161,6 +161,7 @@ class Bisection:
             return Ending.ROUGH
         if self._towers_over(i - 1) and self._towers_over(i + 1):  # however small it is, the top may not be
             return None
+        error *= self._samples.weight_size(x[i - 1], x[i + 1])
         if error > target or not self.has_settled or (is_fine and self._is_singular()):
             return None
         return Ending.BRACKETED if error * singular_widening(self._exponent()) <= target else None
@@ -190,7 +191,7 @@ class Bisection:
         return max(abs(told[x] - told[self._first_nodes[0]]) for x in nodes)
 
     def _exponent(self) -> float:
-        values = list(map(self._samples.told.get, self.x)) if self._samples.weight else self.g
+        values = list(map(self._samples.told.get, self.x)) if self._samples.density else self.g
         return growth_exponent(self.s, values, self.centre - 1, self.centre + 1)
 
     def _is_singular(self) -> bool:
@@ -214,7 +215,7 @@ class Bisection:
 
     def _value(self, x: float) -> Any:
         g = self._samples.told[x] * self._transform.jacobian(x) - (self._trend(x) if self._trend else 0)
-        return g * float(self._samples.weight(x)) if self._samples.weight else g
+        return g * float(self._samples.density(x)) if self._samples.density else g
 
 
 class Splitter:
@@ -360,7 +361,7 @@ def _shortened(tail: Tail) -> list[Segment]:
         if tail.depth(x) - tail.depth(before) < const.SHORTEST_TAIL_STEP:
             edge = x
     cleared = _split_each(fit_pieces(samples, tail.transform, tail.edge, edge))
-    shorter = Tail(samples, tail.transform, edge, tail.end, tail.cutoff)
+    shorter = tail.moved(edge, tail.cutoff)
     return sorted([shorter, *cleared], key=attrgetter("lower"))
 
 

@@ -18,6 +18,7 @@ from bqbench.methods.adaptive.line import constants as const
 from bqbench.methods.adaptive.line.domain import Transform
 from bqbench.methods.adaptive.line.samples import Samples
 from bqbench.methods.adaptive.line.series import SeriesBasis, series_at, unweighted_basis
+from bqbench.methods.adaptive.line.weighted_series import WeightedSeries
 from bqbench.methods.stopping import LEVEL
 
 # The half-width, in scales, of the interval by which a tolerance is judged.
@@ -116,9 +117,14 @@ class Bracket(Segment):
         self.x, self._values = samples.x[inside], samples.y[inside]
         self.mean = sum((x[i + 1] - x[i]) * (y[i] + y[i + 1]) / 2 for i in gaps)
         self.size = sum((x[i + 1] - x[i]) * (abs(y[i]) + abs(y[i + 1])) / 2 for i in gaps)
+        errors = [trapezoid_error(x, y, i) * samples.weight_size(x[i], x[i + 1]) for i in gaps]
+        if samples.weight:
+            rule = samples.weight.rule(np.array(self.x))
+            lines = np.interp(rule.x, self.x, self._values)
+            self.mean, self.size = (rule.weights @ lines).item(), float(rule.masses @ np.abs(lines))
         self._exponent = growth_exponent(x, samples.y[start:stop], gaps.start, gaps.stop)
         widening = max(singular_widening(self._exponent), const.GROWING_WIDENING if is_rising else 1)
-        self.scale = const.BRACKET_SCALE_PER_ERROR * widening * sum(trapezoid_error(x, y, i) for i in gaps)
+        self.scale = const.BRACKET_SCALE_PER_ERROR * widening * sum(errors)
         self.bound = BOUND_PER_SCALE * self.scale
         spacing = math.ulp(max(-lower, upper, const.SMALLEST_DISTANCE))
         self.is_final = upper - lower <= const.FINAL_BRACKET_ULPS * spacing
@@ -178,7 +184,7 @@ class Piece(Segment):
         if not is_apart.all():  # a search can leave nodes that coincide in t
             x, t, g = (each[np.append(is_apart, True)] for each in (x, t, g))
         self.x, self.t, self.g = x, t, g  # t is the coordinate from −1 to 1, and g is f times the Jacobian
-        self.density = samples.weight(self.x) if samples.weight else 1.0
+        self.density = samples.density(self.x) if samples.density else 1.0
         self.resolved = len(self.x)  # the number of degrees that the nodes determine
         self.decay = 0.0  # the logarithm of the factor by which the last coefficients fall
         self.is_sparse, self.is_exact = True, False
@@ -202,9 +208,13 @@ class Piece(Segment):
         t, x, sizes = self.t, self.x, np.abs(self.g)
         self._unit = float(sizes.max())
         g, unit = self.g / (self._unit or 1), self._unit * self.half_length
-        self._basis = basis = (
-            SeriesBasis(t, self._moments) if self.samples.weight else unweighted_basis(t.tobytes())
-        )
+        weight = self.samples.weight
+        weighted = WeightedSeries(weight, self.transform, self.lower, self.upper, len(t)) if weight else None
+        if weighted:
+            basis = SeriesBasis(t, weighted.moments, weighted.mass)
+        else:
+            basis = SeriesBasis(t, self._moments) if self.samples.density else unweighted_basis(t.tobytes())
+        self._basis = basis
         self._z = basis.project(g)
         # Besides its own rounding, a value has that of x inside f, times the slope.
         shifts = np.abs((g[1:] - g[:-1]) * (x[1:] / (x[1:] - x[:-1]))) * basis.root_weights[1:]
@@ -214,14 +224,19 @@ class Piece(Segment):
 
         sizes *= self.density
         trapezoid = self.half_length * float((sizes[1:] + sizes[:-1]) @ (t[1:] - t[:-1])) / 2
-        self.size = max(abs(self.mean), trapezoid)
+        self.size = max(abs(self.mean), unit * weighted.size(t, g) if weighted else trapezoid)
         rounding = (unit * noise * basis.noise_gain + const.EPSILON * abs(self.mean)) / 2
-        if self.samples.weight:  # its moments come from a rule that has rounding of its own
+        if self.samples.density:  # its moments come from a rule that has rounding of its own
             rounding += const.WEIGHTED_ROUNDING * self.size
+        error, kink_error = estimate.error, estimate.kink_error
+        if weighted:
+            rounding += unit * weighted.rounding(t, g)
+            resonance = weighted.resonance(estimate, self.resolved, self.is_converging)
+            error, kink_error = map(math.hypot, (error, kink_error), resonance)
         error_unit = unit * max(basis.understatement(np.abs(g - g[len(g) // 2]) * self.density), 1)
-        self.scale = math.hypot(error_unit * const.WIDENING * estimate.error, rounding)
+        self.scale = math.hypot(error_unit * const.WIDENING * error, rounding)
         deviations = const.KINK_DEVIATIONS if self.is_converging else const.ROUGH_DEVIATIONS
-        self.bound = max(BOUND_PER_SCALE * self.scale, error_unit * deviations * estimate.kink_error)
+        self.bound = max(BOUND_PER_SCALE * self.scale, error_unit * deviations * kink_error)
         if self.resolved < const.FEWEST_TO_TRUST:  # so few values can line up by chance
             self.bound = max(self.bound, self.size * const.CHANCE_PER_VALUE**self.resolved)
         elif np.count_nonzero(np.abs(g) > const.LARGE_VALUE) <= const.FEW_LARGE_VALUES and estimate.error:
@@ -242,18 +257,22 @@ class Piece(Segment):
         nearby = self.samples.x[max(inside.start - 1, 0) : inside.stop + 1]
         largest = max((abs(self.samples.told[x]) for x in nearby), default=0.0)
         mass = self.upper - self.lower
-        if self.samples.weight:
-            mass *= float(self.samples.weight(np.linspace(self.lower, self.upper, const.MASS_POINTS)).mean())
+        if self.samples.density:
+            mass *= float(self.samples.density(np.linspace(self.lower, self.upper, const.MASS_POINTS)).mean())
         self.mean, self.size = mass * sum(self.samples.y[inside][:1]), mass * largest
+        if self.samples.weight:
+            rule = self.samples.weight.rule(np.array([self.lower, self.upper]))
+            self.mean *= float(rule.weights.sum()) / mass
+            self.size *= float(rule.masses.sum()) / mass
         self.scale, self.bound, self.needs_nodes = self.size / 2, BOUND_PER_SCALE * self.size, True
 
     def _moments(self, terms: int) -> Array:
         """Return the integrals of the Chebyshev polynomials against the density."""
-        assert self.samples.weight
+        assert self.samples.density
         blocks = terms // const.MOMENT_BLOCK + const.EXTRA_MOMENT_BLOCKS
         t, weighted_terms = _fejer_rule(const.MOMENT_BLOCK * blocks)
         x = self.transform.from_unit(t, self.lower, self.upper)
-        return weighted_terms[:terms] @ self.samples.weight(x)
+        return weighted_terms[:terms] @ self.samples.density(x)
 
     def _spike(self, sizes: Array) -> float | None:
         """Return a node that may lie on the flank of a spike and has not been searched, if any."""

@@ -43,8 +43,8 @@ class SeriesBasis:
     further entries, which serve as a check.
     """
 
-    def __init__(self, t: Array, moments: Callable[[int], Array]) -> None:
-        """`moments(k)` returns the integrals of the first k polynomials."""
+    def __init__(self, t: Array, moments: Callable[[int], Array], mass: float | None = None) -> None:
+        """`moments(k)` integrates the first k polynomials. If their weight has both signs, give its `mass`."""
         self.root_weights, widest_gap = self._spacing(t)
         terms = self.root_weights * self.terms(t, len(_degrees(len(t))))
         packed, reflectors = dgeqrf(terms.T, overwrite_a=True)[:2]
@@ -62,7 +62,8 @@ class SeriesBasis:
         self._sensitivity = np.vecdot(last, last) * (len(t) / last.shape[1])  # 1 on average
 
         integrals = moments(self._r.shape[1])
-        self._mass, (self._flat_weights, rest) = abs(integrals[0]), self._split_functional(integrals)
+        self._mass = mass or abs(integrals[0])
+        self._flat_weights, rest = self._split_functional(integrals)
         # For each law, a triangular root of the joint covariance of z and of the rest of the integral.
         joint = np.concatenate([self._r[flat:, flat:], rest[None]]) * self._deviations[:, None]
         roots = (

@@ -14,9 +14,10 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.line import constants as const
-from bqbench.methods.adaptive.line.domain import Transform
+from bqbench.methods.adaptive.line.domain import TailLimits, Transform
 from bqbench.methods.adaptive.line.samples import Samples
 from bqbench.methods.adaptive.line.segments import BOUND_PER_SCALE, PointNamer, Segment
+from bqbench.methods.adaptive.line.weights import Fourier
 
 
 class Tail(Segment):
@@ -33,10 +34,32 @@ class Tail(Segment):
         self.lower, self.upper = min(edge, end), max(edge, end)
         self.direction = 1 if end > edge else -1
         self.is_final = self.direction * (cutoff - edge) <= 0
+        self.probe: float | None = None  # a node that it needs, to confirm the extrapolation
+        error = self._fit()
+        self.size = abs(self.mean)
+        self.scale = const.TAIL_SCALE_PER_ERROR * error * (const.GROWING_WIDENING if self.grows else 1)
+        self.bound = BOUND_PER_SCALE * self.scale
+        self.needs_nodes = self.probe is not None or (self.grows and not self.is_final)
+        self.is_unbounded = self.grows and self.is_final
+
+    def moved(self, edge: float, cutoff: float) -> "Tail":
+        """Return a tail of the same kind with another edge and cutoff, fitted to the present samples."""
+        return type(self)(self.samples, self.transform, edge, self.end, cutoff)
+
+    def _fit(self) -> float:
+        """Set the integral, the rate and the flags that follow from it, and return the error."""
+        transform, end, weight = self.transform, self.end, self.samples.weight
+        # Values that lie periods apart say nothing of a wave between them, so f is then extrapolated alone.
+        is_wavy = bool(
+            weight and weight.frequency and weight.frequency * abs(self._last_nodes()[-1] - end) > 1
+        )
+        self._weight = None if is_wavy else weight
         self.mean, self.rate, error = self._extrapolate()
         self.grows = self.rate <= const.SLOWEST_RATE and not self.mean
-        self.probe: float | None = None  # a node that it needs, to confirm the extrapolation
         self.is_bounded = self.rate > const.BOUNDED_RATE and transform.origin == end  # f has no pole there
+        if is_wavy:
+            self.mean, error = 0.0, abs(self.mean) + error
+            return error
         can_probe = not (self.is_final or self.is_bounded or transform.origin is None)
         if can_probe and error < abs(self.mean) / const.MEAN_PER_ERROR_TO_PROBE:
             error = self._confirmed_error(error)
@@ -44,11 +67,7 @@ class Tail(Segment):
             self.mean, error = min([(self.mean, error), *self._by_prony()], key=lambda found: found[1])
         if abs(self.rate - 1) < const.NEAR_CONSTANT and transform.origin == end:
             self.mean, error = min([(self.mean, error), *self._by_parabola()], key=lambda found: found[1])
-        self.size = abs(self.mean)
-        self.scale = const.TAIL_SCALE_PER_ERROR * error * (const.GROWING_WIDENING if self.grows else 1)
-        self.bound = BOUND_PER_SCALE * self.scale
-        self.needs_nodes = self.probe is not None or (self.grows and not self.is_final)
-        self.is_unbounded = self.grows and self.is_final
+        return error
 
     def depth(self, x: float) -> float:
         return self.direction * self.transform.coordinate(x)
@@ -63,8 +82,11 @@ class Tail(Segment):
         count = 2 * max(const.PRONY_ORDERS) + 1
         return [self.end + (self.cutoff - self.end) * const.PRONY_RATIO**k for k in range(count)]
 
+    def _value(self, x: float) -> Any:
+        return self.samples.weighted(x) * self._weight(x) if self._weight else self.samples.weighted(x)
+
     def _integrand(self, x: float) -> Any:
-        return self.samples.weighted(x) * self.transform.jacobian(x)
+        return self._value(x) * self.transform.jacobian(x)
 
     def _extrapolate(self) -> tuple[Any, float, float]:
         """Return the integral, the rate of decay, and the error of the integral."""
@@ -121,7 +143,7 @@ class Tail(Segment):
         """Yield the integral of a parabola and its error, for an f that tends to a constant."""
         nodes = self._last_nodes()
         if len(nodes) == 3:
-            (a, b, c), (fa, fb, fc) = map(self.transform.jacobian, nodes), map(self.samples.weighted, nodes)
+            (a, b, c), (fa, fb, fc) = map(self.transform.jacobian, nodes), map(self._value, nodes)
             if abs(fa) > const.MOST_RISE_TO_CONSTANT * max(abs(fb), abs(fc)):
                 return
             b, c = b / a, c / a  # distances from the end, of which the edge's is 1
@@ -143,7 +165,7 @@ class Tail(Segment):
                 yield mean, const.PRONY_WIDENING * abs(nearer - further)
 
     def refitted(self, samples: Samples) -> list[Segment]:
-        return [Tail(samples, self.transform, self.edge, self.end, self.cutoff)]
+        return [self.moved(self.edge, self.cutoff)]
 
     def warning(self, name: PointNamer) -> str:
         return f"the integral seems to diverge at {name(self.end)}" if self.grows else ""
@@ -151,12 +173,57 @@ class Tail(Segment):
     def predict(self, x: Array) -> tuple[Array, Array]:
         """Extrapolate f as a power of the distance or, under a density, as a constant."""
         value, transform = self.samples.told[self.edge], self.transform
-        if self.samples.weight:
+        if self.samples.density:
             return np.full(len(x), value), np.full(len(x), abs(value))
         power = -1 - self.direction * transform.side * self.rate
         with np.errstate(all="ignore"):  # at the end itself it may be infinite
             mean = value * (transform.jacobian(x) / transform.jacobian(self.edge)) ** power
             return mean, np.abs(mean) * (self.scale / self.size if self.size else 1)
+
+
+class FourierTail(Tail):
+    """An infinite tail under a sine or a cosine. It converges if f falls steadily to 0, however slowly.
+
+    The wave cancels all but what f does near the edge. So f is continued as the exponential that has its
+    value and slope there, and the error falls with the number of periods that lie before the edge.
+    """
+
+    def _fit(self) -> float:
+        weight, nodes = self.samples.weight, self._last_nodes()
+        assert isinstance(weight, Fourier)
+        depths, f = list(map(self.depth, nodes)), [self.samples.told[x] for x in nodes]
+        distance, frequency = self.transform.jacobian(self.edge), weight.frequency
+        self.mean, self.rate, self.grows, self.is_bounded = 0.0, 1.0, False, False
+        if not f[0]:
+            return 0.0
+        powers = [_log_ratio(f[i + 1], f[i]) / (depths[i] - depths[i + 1]) for i in range(len(f) - 1)]
+        turns = (
+            any(abs(each.imag) >= const.FASTEST_PHASE for each in powers) or (f[0] / (f[-1] or 1)).real < 0
+        )
+        if len(f) < 3 or not all(f) or turns or powers[0].real <= const.SLOWEST_RATE:
+            self.grows = abs(f[0]) >= max(map(abs, f)) * math.exp(
+                const.SLOWEST_RATE * (depths[-1] - depths[0])
+            )
+            return 2 * max(map(abs, f)) * max(distance, 1 / frequency)  # f may keep step with the wave
+        power, phase = powers[0] if isinstance(f[0], complex) else powers[0].real, frequency * distance
+        wave, decay = complex(weight.phasor(self.edge)), power / phase
+        self.mean = f[0] / frequency * (decay * wave.real - self.direction * wave.imag) / (1 + decay * decay)
+        self.rate = power.real + 1  # the error falls at least so fast
+        # If the power is dwindling, this share of f may be a constant, whose integral does not exist.
+        slowing = max((powers[1] - power).real, 0) / power.real
+        lasting = slowing / min(power.real * (depths[0] - depths[2]) / 2, 1)
+        relative = lasting + (2 * abs(powers[1] - power) + (1 + abs(power)) / phase) / phase
+        # The second mean value theorem bounds the whole tail of a falling f by twice f over the frequency.
+        return abs(f[0]) / frequency * (min(relative, 2) + const.EPSILON * frequency * abs(self.edge))
+
+
+def infinite_tail(samples: Samples, limits: TailLimits) -> Tail:
+    """Return the tail towards an infinite limit that suits the weight."""
+    if not isinstance(samples.weight, Fourier):
+        return Tail(samples, *limits)
+    transform, edge, end, cutoff = limits
+    reach = min(abs(cutoff), max(const.LARGEST_PHASE / samples.weight.frequency, abs(edge)))
+    return FourierTail(samples, transform, edge, end, math.copysign(reach, end))
 
 
 def cutoff_near(end: float, side: int) -> float:
