@@ -104,7 +104,8 @@ def quad(
     lower, upper = sorted((float(a), float(b)))
     known = _read_weight(options.weight, wvar, lower, upper) if options.weight and domain.sign else None
     if isinstance(known, Fourier) and not known.omega:  # the weight is 1 or 0 everywhere
-        known, domain = None, domain._replace(sign=0) if known.is_sine else domain
+        domain = domain._replace(sign=0) if known.is_sine else domain
+        known = None
     is_fourier = options.weight in ("cos", "sin")
     has_cycles = is_fourier and math.isinf(upper - lower)
     most = options.limit and NODES_PER_SUBINTERVAL * options.limit * (options.limlst if has_cycles else 1)

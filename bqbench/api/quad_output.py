@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.line.run import LineModel
@@ -79,8 +80,8 @@ class QuadOutput:
         return self.value, self.error, {name: (info, *remarks) for name, info in parts.items()}
 
 
-def _padded(entries: Array, length: int, filler: float = 0) -> Array:
-    return np.pad(entries, (0, length - len(entries)), constant_values=filler)
+def _padded(entries: ArrayLike, length: int, filler: float = 0) -> Array:
+    return np.pad(entries, (0, length - np.size(entries)), constant_values=filler)
 
 
 def _levels(lower: Array, upper: Array, points: Array) -> Array:

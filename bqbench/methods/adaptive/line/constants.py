@@ -139,6 +139,31 @@ STEP_PER_SETBACK = 5  # the third node lies further back after a long step, for 
 NEAREST_TO_OLD_EDGE = 0.2  # in depth; a nearer node would repeat what the old edge tells
 LEAST_ROOM = 2  # in depth, before a point where f is undefined; half of less is not worth a step
 
+# Oscillating tails. A lobe is the integral between two successive zeros.
+FEWEST_SIGN_CHANGES = 4  # make an oscillation; fewer are just the shape of f
+SHORT_LOBE = 1.2  # the ratio of the distances of a lobe's ends, which a wave in log x seldom falls below
+NODES_PER_LOBE = 4  # the least that plain pieces spend in following a wave
+LAST_SHARE = 0.2  # of the budget; if pieces have not finished with a wave by then, it is summed
+NODES_TO_SUM = 100  # with fewer left, summing is tried only where pieces have no chance at all
+LEAST_REACH = 32  # lobes; a wave that has died out by then costs plain pieces no more than summing would
+NEGLIGIBLE_LOBES = 1e-8  # of ∫ |f|, with a fixed budget, which has no tolerance to judge them by
+LOBES_PER_PIECE, WAVE_NODES = 16, 49  # in each stretch; so many nodes follow a sine to nine digits
+FIRST_LOBES, SHORTENING = 4, 8  # in the first stretch, which is shortened while it holds far more
+LOBE_ERROR = 1e-3  # of ∫ |f| over a stretch, at most; a looser fit could have false zeros
+RECENT_ZEROS = 5  # give the spacing ahead, as one lobe may be short by chance
+FEWEST_LOBES, LOBE_GROWTH = 12, 1.5  # to extrapolate from, and the factor on their number in a step
+MOST_AVERAGINGS = 512  # of the partial sums; the binomial weights of many more would overflow
+ZERO_GRID, NEWTON_STEPS = 4, 4  # points for each term of a series bracket its zeros, and steps polish them
+SAME_ZERO = 1e-3  # of the neighbouring lobe's length; nearer zeros are one
+IMAGINARY_RATIO = 100  # the real part gives the zeros of a complex f, unless it is so many times smaller
+SPREAD_WIDENING = 3  # on what the averaged sums have moved by, or may yet, when they do not just alternate
+SLOWEST_POWER = 1.2  # of a part that does not oscillate; a slower decay cannot be told from 1/x so soon
+STEADY_SPACING = 0.05  # zeros whose spacing goes as a lower power of x are taken to be evenly spaced
+FAR_FACTORS, FAR_NODES = (1e12, 1e80), 6  # distances of two groups, one of whose nodes is likely near a crest
+LEAST_FAR_FALL = 3  # of the lobes between those groups; chance phases give less, and even 1 / log x more
+UNPROBED_FALL = 0.9  # of the last lobes, which must fall clearly if f has no value in either group
+MOST_RISE_AHEAD = 2  # over the last lobes; a node further out that is so high is on another bump
+
 # Known weights
 PANEL_NODES = 24  # of the product rule; they integrate a wave of a period or two on a panel to rounding
 NODES_PER_PANEL = 2  # of a piece, so that the last term of its series has two periods on a panel

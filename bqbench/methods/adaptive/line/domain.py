@@ -15,7 +15,7 @@ import scipy
 from bqbench.core.arrays import Array
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.line import constants as const
-from bqbench.methods.adaptive.line.samples import Samples, Density
+from bqbench.methods.adaptive.line.samples import Density, Samples
 from bqbench.methods.observations import exact_preimages
 from bqbench.methods.stopping import Budget, Counts
 
@@ -235,6 +235,15 @@ class LineDomain:
     def place(self, coordinates: Array) -> Array:
         """Return the points x, in the user's units, that have these coordinates."""
         return self.measure.place(coordinates[:, None])[:, 0] if self._is_normal else coordinates
+
+    def cutoff_before_overflow(self, edge: float, cutoff: float) -> float:
+        """Return a tail's cutoff, or a nearer one if x would leave the floats within the tail's next step."""
+        if not self._is_normal:
+            return cutoff
+        ahead = edge + math.copysign(const.LONGEST_NORMAL_STEP, cutoff) * np.array([0, 0.5, 1])
+        with np.errstate(all="ignore"):
+            is_finite = np.logical_and.accumulate(np.isfinite(self.place(ahead[1:])))
+        return cutoff if is_finite.all() else min(cutoff, float(ahead[is_finite.sum()]), key=abs)
 
     def coordinates(self, x: Array) -> Array:
         """Return the run's coordinates of the points x, and refuse any outside the domain."""

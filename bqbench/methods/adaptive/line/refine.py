@@ -1,11 +1,11 @@
-"""Refinement: which segments a round chooses, the steps that improve them, and the first segments."""
+"""Refinement: the steps that improve segments, and the first segments."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from bqbench.methods.adaptive.line.domain import (
     probes_near_ends,
     shrunk_to_nodes,
 )
-from bqbench.methods.adaptive.line.plateaus import Plateaus
-from bqbench.methods.adaptive.line.samples import Samples
+from bqbench.methods.adaptive.line.oscillation import OscillatingTail
+from bqbench.methods.adaptive.line.planning import Round, Totals, plan_for_tolerance
+from bqbench.methods.adaptive.line.samples import Samples, sign_changes
 from bqbench.methods.adaptive.line.search import Bisection, Ending, Splitter, Step, in_lockstep
 from bqbench.methods.adaptive.line.segments import (
     BOUND_PER_SCALE,
@@ -34,109 +35,6 @@ from bqbench.methods.adaptive.line.segments import (
 from bqbench.methods.adaptive.line.series import series_at
 from bqbench.methods.adaptive.line.tail import Tail, infinite_tail
 from bqbench.methods.stopping import Budget, Counts, Tolerance
-
-
-class Totals(NamedTuple):
-    """The sums of the segments' means, bounds and sizes."""
-
-    mean: Any
-    bound: float  # the sum of the segments', since their errors may well have one sign
-    size: float
-
-    @classmethod
-    def of(cls, segments: Sequence[Segment]) -> "Totals":
-        mean, bound, size = 0.0, 0.0, 0.0
-        for each in segments:
-            mean, bound, size = mean + each.mean, bound + each.bound, size + each.size
-        return cls(mean, bound, size)
-
-    @property
-    def rounding(self) -> float:
-        """The error of rounding, below which it is pointless to refine."""
-        return max(2 * const.EPSILON * self.size, const.TINY)
-
-    def allowed(self, tolerance: Tolerance) -> float:
-        return max(tolerance.abs_tol or 0, (tolerance.rel_tol or 0) * abs(self.mean))
-
-
-class Round(NamedTuple):
-    """The segments to refine next, and the error bound to aim for."""
-
-    chosen: list[int]  # indices of segments, the most urgent first
-    target: float  # for the bound of each
-
-
-def plan_for_tolerance(tolerance: Tolerance, segments: Sequence[Segment], spent: int) -> Round:
-    """Choose the fewest segments that keep the rest within the tolerance, and any that need nodes anyway."""
-    totals = Totals.of(segments)
-    if not totals.size and spent < const.NODES_IF_ZERO:
-        tails = [at for at, each in enumerate(segments) if isinstance(each, Tail) and not each.is_final]
-        return Round(tails + _sparsest(segments), totals.rounding)
-    allowed, required = totals.allowed(tolerance), _needing_nodes(segments)
-    diverges = any(each.is_unbounded and each.is_final for each in segments)
-    if diverges or (totals.bound <= allowed and not required):
-        return Round([], allowed)
-    ranked = _ranked(segments, attrgetter("bound"))
-    rest = sum(segments[at].bound for at in ranked)
-    final = totals.bound - rest
-    # If rounding alone exceeds the tolerance, the rest is still brought down to its level.
-    room = allowed - final if final < allowed else final / const.ROUNDING_MARGIN
-    room = max(room, const.ROUNDING_MARGIN * totals.rounding)
-    chosen: list[int] = []
-    for at in ranked:
-        can_wait = segments[at].bound < segments[ranked[0]].bound / const.DOMINANT_RATIO
-        if rest <= (const.UNREFINED_SHARE * room if chosen else room) or can_wait:
-            break
-        chosen.append(at)
-        rest -= segments[at].bound
-    target = max(room - rest, const.REFINED_SHARE * room) / max(len(chosen), 1)
-    return Round(list(dict.fromkeys(chosen + required)), target)
-
-
-def plan_for_budget(remaining: int, segments: Sequence[Segment]) -> Round:
-    """Choose the least certain segments for a fixed budget or, if all are exact, the sparsest."""
-    rounding, at_once = Totals.of(segments).rounding, 1 + remaining // const.NODES_PER_SEGMENT
-    ranked = [at for at in _ranked(segments, attrgetter("scale")) if segments[at].bound > rounding]
-    worst = segments[ranked[0]].scale if ranked else 0.0
-    urgent = [at for at in ranked[:at_once] if segments[at].scale >= worst / const.SIMILAR_ERROR]
-    chosen = list(dict.fromkeys(_needing_nodes(segments) + urgent)) or _sparsest(segments)[:at_once]
-    return Round(chosen, max(BOUND_PER_SCALE * worst / const.GAIN_IN_A_ROUND, rounding))
-
-
-def is_time_to_spread(plateaus: Plateaus, segments: Sequence[Segment]) -> bool:
-    """Say whether a fixed budget's next nodes do more good on the plateaus than in any segment."""
-    if not plateaus.can_be_searched or _needing_nodes(segments):
-        return False
-    hidden = plateaus.bound if plateaus.is_likely else 0.0
-    negligible = max(hidden / const.DOMINANT_RATIO, Totals.of(segments).rounding)
-    return all(each.is_final or each.bound <= negligible for each in segments)
-
-
-def plan_for_spikes(segments: Sequence[Segment]) -> Round:
-    """Choose the pieces with a spike. Even with no node left, a search brackets it for a warning."""
-    chosen = [at for at, each in enumerate(segments) if isinstance(each, Piece) and each.spike is not None]
-    return Round(chosen, 0.0)
-
-
-def _ranked(segments: Sequence[Segment], key: Callable[[Segment], float]) -> list[int]:
-    """Return the indices of the segments that can still improve, with the largest `key` first."""
-    improvable = [at for at, each in enumerate(segments) if not each.is_final]
-    return sorted(improvable, key=lambda at: -key(segments[at]))
-
-
-def _needing_nodes(segments: Sequence[Segment]) -> list[int]:
-    return [at for at, each in enumerate(segments) if each.needs_nodes]
-
-
-def _sparsest(segments: Sequence[Segment]) -> list[int]:
-    """Return the indices of the pieces whose nodes lie furthest apart."""
-    spacings = {
-        at: each.half_length / (len(each.x) + 1)
-        for at, each in enumerate(segments)
-        if isinstance(each, Piece)
-    }
-    least = max(spacings.values(), default=0) / const.SIMILAR_SPACING
-    return sorted((at for at, spacing in spacings.items() if spacing >= least), key=lambda at: -spacings[at])
 
 
 class Refiner:
@@ -152,12 +50,23 @@ class Refiner:
     def obtainable(self, nodes: list[float]) -> list[float]:
         return self.samples.obtainable(nodes)[: self.remaining] if self.remaining else []
 
+    def carry_out(self, segments: Sequence[Segment], planned: Round) -> Step[list[Segment]]:
+        """Refine the chosen segments side by side, and return all with the results in their places."""
+        groups, refined = _slices_to_replace(segments, planned.chosen), list(segments)
+        steps = [self.improve(segments[at], segments[group], planned.target) for at, group in groups.items()]
+        found = yield from in_lockstep(steps, self.obtainable)
+        for group, new in sorted(zip(groups.values(), found, strict=True), key=lambda each: -each[0].start):
+            refined[group] = new
+        return refined
+
     def improve(self, segment: Segment, group: Sequence[Segment], target: float) -> Step[list[Segment]]:
         """Refine a segment towards a bound of `target`. A bracket's `group` has its neighbours too."""
         if isinstance(segment, Tail):
             if segment.probe is None:
                 return self._shorten_tail(segment, target)
             return self._probe(segment, segment.probe)
+        if isinstance(segment, OscillatingTail):
+            return self._follow_wave(segment, target)
         if isinstance(segment, Bracket):
             return self._narrow_bracket(segment, group, target)
         assert isinstance(segment, Piece)
@@ -328,6 +237,79 @@ class Refiner:
         shorter = tail.moved(edge, cutoff)
         cleared = fit_pieces(samples, tail.transform, tail.edge, edge)
         return sorted([shorter, *cleared], key=attrgetter("lower"))
+
+    def _follow_wave(self, tail: OscillatingTail, target: float) -> Step[list[Segment]]:
+        """Refine the parts of an oscillating tail or, if they are good enough, follow it for more lobes."""
+        spent = self.samples.spent
+        if not tail.parts:
+            yield [x for group in tail.far_nodes() for x in group]
+            tail = tail.with_parts((yield from self._first_lobes(tail)))
+        elif tail.is_limited_by_parts:
+            bound = min(target, tail.parts_bound / const.BRACKET_GAIN) / 2
+            tail = tail.with_parts((yield from self._resolved(tail.parts, bound)))
+            if self.samples.spent > spent:
+                return [tail]
+            tail.is_final |= tail.has_settled  # rounding limits it
+        wanted = max(const.LOBE_GROWTH * len(tail.zeros), const.FEWEST_LOBES + 1)
+        while len(tail.zeros) < wanted and self.remaining and not tail.is_final:
+            # A short budget follows f less far, and a short series needs more nodes for each lobe.
+            share = min(self.remaining / const.WAVE_NODES, 1) ** 2
+            lower, upper = sorted(
+                (tail.frontier, tail.frontier + tail.direction * tail.next_length() * share)
+            )
+            stretch = yield from self.fill(LINEAR, lower, upper, const.WAVE_NODES)
+            stretch = yield from self._resolved(stretch, max(target / 2, tail.parts_bound) / len(tail.parts))
+            longer = tail.with_parts(sorted([*tail.parts, *stretch], key=attrgetter("lower")))
+            if self.remaining or (longer.is_unbounded, longer.scale) < (tail.is_unbounded, tail.scale):
+                tail = longer
+        return [tail]
+
+    def _first_lobes(self, tail: OscillatingTail) -> Step[list[Segment]]:
+        """Resolve the start of a wave, whose zeros may be far closer than the nodes have shown."""
+        start, length = tail.frontier, const.FIRST_LOBES * tail.wave.spacing
+        while True:
+            lower, upper = sorted((start, start + tail.direction * length))
+            stretch = yield from self.fill(LINEAR, lower, upper, const.FIRST_NODES)
+            values = np.array(self.samples.y[self.samples.within(lower, upper)])
+            if len(sign_changes(values)) <= const.FIRST_LOBES + 1 or not self.remaining:
+                return (yield from self._resolved(stretch, math.inf))
+            length /= const.SHORTENING
+
+    def _resolved(self, segments: list[Segment], bound: float) -> Step[list[Segment]]:
+        """Refine a stretch until its error is within the bound, and small enough to show its zeros."""
+        idle = 0
+        while self.remaining and idle < const.MOST_IDLE_ROUNDS:
+            spent, allowed = self.samples.spent, min(bound, const.LOBE_ERROR * Totals.of(segments).size)
+            planned = plan_for_tolerance(Tolerance(allowed, None, 0), segments, const.NODES_IF_ZERO)
+            if not planned.chosen:
+                break
+            segments = yield from self.carry_out(segments, planned)
+            idle = idle + 1 if self.samples.spent == spent else 0
+        return segments
+
+
+def _slices_to_replace(segments: Sequence[Segment], chosen: list[int]) -> dict[int, slice]:
+    """Map the index of each chosen segment to the slice of segments that its refinement replaces.
+
+    A bracket's slice includes the smooth pieces beside it, unless they are in an earlier slice or would lose
+    the use of their graded nodes. A chosen segment that is in an earlier slice gets none of its own.
+    """
+    groups: dict[int, slice] = {}
+    taken: set[int] = set()
+
+    def is_free_piece(at: int) -> bool:
+        piece = segments[at] if 0 <= at < len(segments) and at not in taken else None
+        # A graded piece would get a new origin, and the nodes that were put in it would no longer suit.
+        return isinstance(piece, Piece) and (piece.transform.origin is None or piece.is_sparse)
+
+    for at in chosen:
+        if at not in taken:
+            is_bracket = isinstance(segments[at], Bracket)
+            start = at - (is_bracket and is_free_piece(at - 1))
+            stop = at + 1 + (is_bracket and is_free_piece(at + 1))
+            groups[at] = slice(start, stop)
+            taken.update(range(start, stop))
+    return groups
 
 
 def _oscillates(values: Array) -> bool:

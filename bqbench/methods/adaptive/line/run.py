@@ -26,20 +26,21 @@ from bqbench.methods.adaptive.line import constants as const
 from bqbench.methods.adaptive.line.domain import LineDomain, probes_near_zero
 from bqbench.methods.adaptive.line.gaps import Gap, gap_warning, has_gaps, segments_around_gaps
 from bqbench.methods.adaptive.line.hermite import fit_hermite_series
-from bqbench.methods.adaptive.line.plateaus import Plateaus
-from bqbench.methods.adaptive.line.refine import (
-    Refiner,
+from bqbench.methods.adaptive.line.oscillation import OscillatingTail, find_wave, with_oscillating_tail
+from bqbench.methods.adaptive.line.planning import (
     Round,
     Totals,
-    first_segments,
     is_time_to_spread,
     plan_for_budget,
     plan_for_spikes,
     plan_for_tolerance,
 )
+from bqbench.methods.adaptive.line.plateaus import Plateaus
+from bqbench.methods.adaptive.line.refine import Refiner, first_segments
 from bqbench.methods.adaptive.line.samples import Samples
 from bqbench.methods.adaptive.line.search import Step, fitted_to_adopted_nodes, in_lockstep, simplified
-from bqbench.methods.adaptive.line.segments import BOUND_PER_SCALE, QUANTILE_95, Bracket, Piece, Segment
+from bqbench.methods.adaptive.line.segments import BOUND_PER_SCALE, QUANTILE_95, Piece, Segment
+from bqbench.methods.adaptive.line.tail import Tail
 from bqbench.methods.adaptive.line.weights import Weight
 from bqbench.methods.base import Model
 from bqbench.methods.stopping import Budget, Counts, Tolerance, Verdict
@@ -157,6 +158,9 @@ class LineRun:
         while self._refiner.remaining and idle < const.MOST_IDLE_ROUNDS:
             remaining = self._refiner.remaining
             planned, spread = self._plan()
+            is_unfinished = planned.chosen or any(each.is_unbounded for each in self.segments)
+            if is_unfinished and self._cut_off_waves():
+                continue
             if spread:
                 step = self._refiner.spread(self.segments, spread)
                 [self.segments] = yield from in_lockstep([step], self._refiner.obtainable)
@@ -166,7 +170,12 @@ class LineRun:
                 break
             self._searched = set(self._samples.searched)
             idle = idle + 1 if self._refiner.remaining == remaining else 0
-        if not self._refiner.remaining and has_adopted and has_gaps(self._samples, self._mesh, self._budget):
+        may_have_gaps = has_adopted and not any(isinstance(each, OscillatingTail) for each in self.segments)
+        if (
+            not self._refiner.remaining
+            and may_have_gaps
+            and has_gaps(self._samples, self._mesh, self._budget)
+        ):
             self.segments = segments_around_gaps(self._samples, self._mesh)
         elif not self._refiner.remaining:
             yield from self._carry_out(plan_for_spikes(self.segments))
@@ -206,16 +215,31 @@ class LineRun:
         spread = plateaus.nodes((remaining + 1) // 2) if is_time_to_spread(plateaus, segments) else []
         return plan_for_budget(remaining, segments), self._samples.new_among(spread)
 
+    def _cut_off_waves(self) -> bool:
+        """Start to sum any tail that oscillates for longer than pieces could follow it. Say if one does."""
+        totals, budget, remaining = Totals.of(self.segments), self._budget, self._refiner.remaining
+        if remaining < const.NODES_TO_SUM:
+            negligible = math.inf
+        elif isinstance(budget, Tolerance):
+            negligible = totals.allowed(budget)
+        else:
+            negligible = const.NEGLIGIBLE_LOBES * totals.size
+        reach = budget.most / const.NODES_PER_LOBE if remaining > const.LAST_SHARE * budget.most else 0
+        for tail in (each for each in self.segments[:1] + self.segments[-1:] if isinstance(each, Tail)):
+            wave = find_wave(tail, negligible, 0 if tail.is_final else reach)
+            if wave:
+                self.segments = with_oscillating_tail(self.segments, tail, wave)
+                return True
+        return False
+
     def _carry_out(self, planned: Round) -> Iterator[list[float]]:
         """Refine the chosen segments side by side, and put the results in their places."""
-        groups = _slices_to_replace(self.segments, planned.chosen)
-        steps = [
-            self._refiner.improve(self.segments[at], self.segments[group], planned.target)
-            for at, group in groups.items()
-        ]
-        found = yield from in_lockstep(steps, self._refiner.obtainable)
-        for group, new in sorted(zip(groups.values(), found, strict=True), key=lambda each: -each[0].start):
-            self.segments[group] = new
+        for at in planned.chosen:
+            tail = self.segments[at]
+            if isinstance(tail, Tail):
+                tail.cutoff = self._domain.cutoff_before_overflow(tail.edge, tail.cutoff)
+        step = self._refiner.carry_out(self.segments, planned)
+        [self.segments] = yield from in_lockstep([step], self._refiner.obtainable)
 
     def _require_isolated(self) -> None:
         """Refuse two undefined values that are some way apart, with no finite one between them."""
@@ -225,6 +249,7 @@ class LineRun:
             for left, right in pairwise(x for x in samples.undefined if x not in samples.failed)
             if right - left > const.SAME_UNDEFINED_POINT * min(upper - lower, max(1, -left, right))
             and not samples.nodes(left, right)
+            and not any(each.excuses(left) and each.excuses(right) for each in self.segments)
         ]
         if stretches or not (samples.x or self._asked):
             first, second = stretches[0] if stretches else (samples.undefined[0], None)
@@ -236,30 +261,6 @@ def _widen(segments: Sequence[Segment]) -> None:
     """Let the segments' 95% intervals allow for all that their bounds do."""
     for segment in segments:
         segment.scale = max(segment.scale, segment.bound / BOUND_PER_SCALE)
-
-
-def _slices_to_replace(segments: Sequence[Segment], chosen: list[int]) -> dict[int, slice]:
-    """Map the index of each chosen segment to the slice of segments that its refinement replaces.
-
-    A bracket's slice includes the smooth pieces beside it, unless they are in an earlier slice or would lose
-    the use of their graded nodes. A chosen segment that is in an earlier slice gets none of its own.
-    """
-    groups: dict[int, slice] = {}
-    taken: set[int] = set()
-
-    def is_free_piece(at: int) -> bool:
-        piece = segments[at] if 0 <= at < len(segments) and at not in taken else None
-        # A graded piece would get a new origin, and the nodes that were put in it would no longer suit.
-        return isinstance(piece, Piece) and (piece.transform.origin is None or piece.is_sparse)
-
-    for at in chosen:
-        if at not in taken:
-            is_bracket = isinstance(segments[at], Bracket)
-            start = at - (is_bracket and is_free_piece(at - 1))
-            stop = at + 1 + (is_bracket and is_free_piece(at + 1))
-            groups[at] = slice(start, stop)
-            taken.update(range(start, stop))
-    return groups
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,9 @@ from bisect import bisect_left, bisect_right, insort
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
+from bqbench.core.arrays import Array, Indices
 from bqbench.methods.adaptive.line import constants as const
 from bqbench.methods.adaptive.line.weights import Weight
 
@@ -99,3 +102,15 @@ class Samples:
         if nearest in self.told:
             self.add(failed, math.nan)
         return []
+
+
+def sign_changes(values: Array) -> Indices:
+    """Return the indices after which the sign changes, in the larger part if the values are complex."""
+    is_positive = larger_part(values) > 0
+    return np.flatnonzero(is_positive[1:] != is_positive[:-1])
+
+
+def larger_part(values: Array) -> Array:
+    """Return the real parts, unless they are far smaller than the imaginary ones."""
+    is_imaginary = np.abs(values.imag).sum() > const.IMAGINARY_RATIO * np.abs(values.real).sum()
+    return values.imag if is_imaginary else values.real

@@ -53,6 +53,10 @@ class Segment:
         """Return the mean and standard deviation of f at points in the segment, by its own model."""
         raise NotImplementedError
 
+    def excuses(self, x: float) -> bool:
+        """Say whether f's having no value at x is put down to overflow far out, and not to a fault in f."""
+        return False
+
     def widened(self, x: Array, std: Array) -> Array:
         """Widen the deviations from `predict`, so that their band holds nearly all of f at once."""
         return std
@@ -231,8 +235,9 @@ class Piece(Segment):
         error, kink_error = estimate.error, estimate.kink_error
         if weighted:
             rounding += unit * weighted.rounding(t, g)
-            resonance = weighted.resonance(estimate, self.resolved, self.is_converging)
-            error, kink_error = map(math.hypot, (error, kink_error), resonance)
+            if error and weighted.outruns(self.resolved):
+                unmodelled = self._resonance(weighted, const.NOISE_MARGIN * noise)
+                error, kink_error = map(math.hypot, (error, kink_error), unmodelled)
         error_unit = unit * max(basis.understatement(np.abs(g - g[len(g) // 2]) * self.density), 1)
         self.scale = math.hypot(error_unit * const.WIDENING * error, rounding)
         deviations = const.KINK_DEVIATIONS if self.is_converging else const.ROUGH_DEVIATIONS
@@ -251,6 +256,14 @@ class Piece(Segment):
         if not self.is_exact:
             self.spike = self._spike(sizes)
         self.needs_nodes = self.spike is not None or self._is_far_from_undefined_end()
+
+    def _resonance(self, weighted: WeightedSeries, noise: float) -> tuple[float, float]:
+        """Return the error and the kink's error that a fast wave does not cancel."""
+        if self.is_converging and self.resolved >= const.FEWEST_TO_SEARCH:
+            return weighted.resonance(self._estimate, self.resolved)
+        # What is unresolved may be narrower than a period, and then counts as if there were no wave.
+        plain = unweighted_basis(self.t.tobytes()).estimate(self._z, noise)
+        return max(plain.error, plain.last), max(plain.kink_error, plain.last)
 
     def _guess(self, inside: slice) -> None:
         """Estimate the integral from one node or none, with an error as large as f is nearby."""

@@ -44,7 +44,7 @@ class SeriesBasis:
     """
 
     def __init__(self, t: Array, moments: Callable[[int], Array], mass: float | None = None) -> None:
-        """`moments(k)` integrates the first k polynomials. If their weight has both signs, give its `mass`."""
+        """`moments(k)` integrates the first k polynomials. A weight with both signs gives its `mass`."""
         self.root_weights, widest_gap = self._spacing(t)
         terms = self.root_weights * self.terms(t, len(_degrees(len(t))))
         packed, reflectors = dgeqrf(terms.T, overwrite_a=True)[:2]

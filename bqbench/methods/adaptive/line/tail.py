@@ -15,7 +15,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.line import constants as const
 from bqbench.methods.adaptive.line.domain import TailLimits, Transform
-from bqbench.methods.adaptive.line.samples import Samples
+from bqbench.methods.adaptive.line.samples import Samples, sign_changes
 from bqbench.methods.adaptive.line.segments import BOUND_PER_SCALE, PointNamer, Segment
 from bqbench.methods.adaptive.line.weights import Fourier
 
@@ -82,11 +82,12 @@ class Tail(Segment):
         count = 2 * max(const.PRONY_ORDERS) + 1
         return [self.end + (self.cutoff - self.end) * const.PRONY_RATIO**k for k in range(count)]
 
-    def _value(self, x: float) -> Any:
-        return self.samples.weighted(x) * self._weight(x) if self._weight else self.samples.weighted(x)
+    def _value(self, x: float, factor: float = 1.0) -> Any:
+        """Return the integrand at a node times a factor, which is applied before the weight can overflow."""
+        return self.samples.weighted(x) * (self._weight(x) * factor if self._weight else factor)
 
     def _integrand(self, x: float) -> Any:
-        return self._value(x) * self.transform.jacobian(x)
+        return self._value(x, self.transform.jacobian(x))
 
     def _extrapolate(self) -> tuple[Any, float, float]:
         """Return the integral, the rate of decay, and the error of the integral."""
@@ -167,7 +168,25 @@ class Tail(Segment):
     def refitted(self, samples: Samples) -> list[Segment]:
         return [self.moved(self.edge, self.cutoff)]
 
+    def outward_values(self) -> tuple[Array, Array]:
+        """Return the nodes from the origin towards an infinite end at which f is not 0, and the values."""
+        origin, told = self.transform.origin, self.samples.told
+        nodes = [] if origin is None or math.isfinite(self.end) else self.samples.nodes(origin, self.end)
+        nodes = [x for x in nodes if x != origin and told[x]]
+        return np.array(nodes), np.array([told[x] for x in nodes])
+
+    def oscillates(self) -> bool:
+        """Say whether f keeps changing its sign on the way to an infinite end."""
+        return len(sign_changes(self.outward_values()[1])) >= const.FEWEST_SIGN_CHANGES
+
+    def excuses(self, x: float) -> bool:
+        if math.isfinite(self.end) or not self.lower < x < self.upper:
+            return False
+        return (self.grows and cmath.isinf(self.samples.told[x])) or self.oscillates()
+
     def warning(self, name: PointNamer) -> str:
+        if self.grows and self.oscillates():
+            return f"f oscillates towards {name(self.end)}, and the nodes do not show that it dies out"
         return f"the integral seems to diverge at {name(self.end)}" if self.grows else ""
 
     def predict(self, x: Array) -> tuple[Array, Array]:

@@ -85,11 +85,18 @@ class Singularity(NamedTuple):
     power: float
     has_log: bool = False
 
-    def at(self, offset: Any) -> Any:
-        """Return the factor at x = point + offset."""
+    def at(self, start: Any, step: Any = 0.0) -> Any:
+        """Return the factor at start + step. That sum is never formed, as it could round to the point."""
+        offset = (start - self.point) + step
         if self.power == -1:
             return np.reciprocal(offset)
-        return np.abs(offset) ** self.power * (np.log(np.abs(offset)) if self.has_log else 1)
+        value = np.abs(offset) ** self.power
+        if not self.has_log:
+            return value
+        # At a distance near 1 the logarithm vanishes, and a singular f would magnify its rounding.
+        side = np.sign(offset)
+        excess = side * ((start - (self.point + side)) + step)
+        return value * np.where(excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log(np.abs(offset)))
 
     def moments(self, width: float, side: int) -> Array:
         """Return the factor's integrals against the Legendre polynomials of a panel that ends at the point.
@@ -117,7 +124,7 @@ class Singular(Weight):
 
     def __call__(self, x: float) -> float:
         with np.errstate(all="ignore"):
-            return float(math.prod(each.at(x - each.point) for each in self.factors))
+            return float(math.prod(each.at(x) for each in self.factors))
 
     def rule(self, edges: Array) -> Rule:
         edges = self._graded(edges)
@@ -125,8 +132,7 @@ class Singular(Weight):
         weights = widths[:, None] / 2 * gauss
         values = []
         for factor in self.factors:
-            # Offsets are formed without x itself, which rounds to the point long before they vanish.
-            at_nodes = factor.at((edges[:-1] - factor.point)[:, None] + widths[:, None] * (1 + nodes) / 2)
+            at_nodes = factor.at(edges[:-1, None], widths[:, None] * (1 + nodes) / 2)
             for side, ends in ((1, edges[:-1]), (-1, edges[1:])):
                 for panel in np.flatnonzero(ends == factor.point):
                     weights[panel], at_nodes[panel] = _product_weights(factor.moments(widths[panel], side)), 1
@@ -155,7 +161,7 @@ def _gauss_rule() -> tuple[Array, Array]:
 @cache
 def _legendre_coefficients() -> Array:
     """Return the matrix that takes values at Gauss's nodes to the coefficients of their Legendre series."""
-    return np.linalg.inv(legendre.legvander(_gauss_rule()[0], const.PANEL_NODES - 1))
+    return np.linalg.inv(legendre.legvander(_gauss_rule()[0], const.PANEL_NODES - 1)).astype(float)
 
 
 def _product_weights(moments: Array) -> Array:
