@@ -21,6 +21,7 @@ from bqbench.core.text import brief
 from bqbench.entries import construct, convert
 from bqbench.evaluation.integrand import Integrand
 from bqbench.evaluation.low_level import as_python_function
+from bqbench.measures.box import as_pairs
 from bqbench.methods.adaptive.line.weighted import Weighted
 from bqbench.methods.adaptive.line.weights import Fourier, Singular, Singularity, Weight
 
@@ -100,7 +101,7 @@ def quad(
         raise InputError(f"f: expected a function, got {brief(given)}")
     fields = {"epsabs": epsabs, "epsrel": epsrel, "limit": limit, "maxp1": maxp1, "limlst": limlst}
     options = construct(_Options, fields | {"weight": weight})
-    domain = read_domain([(a, b)], None)
+    domain = read_domain(as_pairs([(a, b)]), None)
     lower, upper = sorted((float(a), float(b)))
     known = _read_weight(options.weight, wvar, lower, upper) if options.weight and domain.sign else None
     if isinstance(known, Fourier) and not known.omega:  # the weight is 1 or 0 everywhere

@@ -24,6 +24,7 @@ from scripts.benchmarks import evidence_peaks, probability
 from scripts.benchmarks.answers import answer_errors, answer_intervals, answer_times
 from scripts.benchmarks.optimum import optimum_problems, optimum_summary
 from scripts.benchmarks.published import published
+from scripts.benchmarks.weights import weights
 from scripts.calibration import curve_trials
 from scripts.calibration.edges import edges
 from scripts.calibration.related_trials import chains, several_outputs
@@ -329,6 +330,7 @@ TABLES = {
         reliability,
         *reliability_tables.TABLES.values(),
         coverage,
+        weights,
         published,
         answer_intervals,
         answer_errors,

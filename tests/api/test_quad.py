@@ -43,6 +43,7 @@ def test_a_fast_wave_costs_no_more_than_none(omega):
         (lambda x: math.exp(-x), 0, INF, "sin", 0, 0),
         (special.j0, 0, INF, "cos", 0.5, 0.75**-0.5),
         (lambda x: math.exp(-((x / 20 - 35) ** 2)), 0, INF, "cos", 0.1, 20 * PI**0.5 / math.e * math.cos(70)),
+        (lambda x: math.exp(-((x / 20 - 20) ** 2)), 0, INF, "cos", 0.1, 20 * PI**0.5 / math.e * math.cos(40)),
     ],
 )
 def test_fourier_integrals_to_infinity(f, a, b, weight, omega, truth):

@@ -68,6 +68,7 @@ class LineRun:
         self._refiner = Refiner(self._samples, budget)
         self.segments: list[Segment] = []
         self._searched: set[float] = set()  # as of the last complete round
+        self._is_peaked = False
         self._work = self._refine()
         self._asked = next(self._work, [])
 
@@ -125,9 +126,11 @@ class LineRun:
     def _tolerance(self, asked: Tolerance) -> Tolerance:
         """Return the tolerance to work to. That values on a flank are within `abs_tol` says nothing."""
         most = const.PEAKED_SHARE * Totals.of(self.segments).size
-        if asked.abs_tol and 0 < most < asked.abs_tol and self._samples.is_peaked():
-            return replace(asked, abs_tol=most)
-        return asked
+        if not (asked.abs_tol and 0 < most < asked.abs_tol):
+            return asked
+        # Nodes that a search crowds onto a flank raise the median value, but f is as peaked as it was.
+        self._is_peaked = self._is_peaked or self._samples.is_peaked()
+        return replace(asked, abs_tol=most) if self._is_peaked else asked
 
     def _plateaus(self) -> Plateaus:
         return Plateaus(self._samples, self._mesh, self.segments)

@@ -182,7 +182,8 @@ class Tail(Segment):
     def excuses(self, x: float) -> bool:
         if math.isfinite(self.end) or not self.lower < x < self.upper:
             return False
-        return (self.grows and cmath.isinf(self.samples.told[x])) or self.oscillates()
+        is_heavy = self.grows and self.samples.density is not None  # a moment that does not exist
+        return (is_heavy and cmath.isinf(self.samples.told[x])) or self.oscillates()
 
     def warning(self, name: PointNamer) -> str:
         if self.grows and self.oscillates():
