@@ -3,12 +3,12 @@
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import InputError
 from bqbench.drawing.posterior import Curve
 from bqbench.measures.base import Measure
@@ -33,6 +33,13 @@ class Unweighted:
         return mean / divisors, np.where(weights == 0, np.inf, std / np.abs(divisors))
 
 
+@runtime_checkable
+class Following(Protocol):
+    """A model that may follow f only so far, and has further nodes that are not worth drawing."""
+
+    def followed(self, x: Array) -> Mask: ...
+
+
 @dataclass(frozen=True)
 class FittedModel:
     """A run's model of f, with the measure that gives its domain."""
@@ -54,7 +61,8 @@ class FittedModel:
         order = np.argsort(nodes[:, 0])
         x, y = nodes[order, 0], np.exp(values[order]) if self.in_logs else values[order]
         x, y = x[np.isfinite(y)], y[np.isfinite(y)]
-        lower, upper = self._range(x, y)
+        followed = self.model.followed(x) if isinstance(self.model, Following) else slice(None)
+        lower, upper = self._range(x[followed], y[followed])
         shown = (lower <= x) & (x <= upper)
         # Between the nodes too, as they crowd where f changes fast.
         between = np.interp(np.arange(0, len(x) - 1, 0.25), np.arange(len(x)), x) if len(x) < _DRAWN else x

@@ -34,8 +34,6 @@ WAVES = {
     "rising at first": (lambda x: x * np.sin(x) / (9 + x * x), 0, INF, PI / 2 * math.exp(-3)),
     "complex": (lambda x: np.exp(1j * x) / np.sqrt(x), 0, INF, math.sqrt(PI / 2) * (1 + 1j)),
     "square": (lambda x: np.sign(np.sin(x)) / (x + PI), 0, INF, math.log(PI / 2)),
-    "overflowing": (lambda x: sinc(x) * np.exp(x) / np.exp(x), 0, INF, PI / 2),
-    "undefined far out": (lambda x: special.airy(x)[0], -INF, 0, 2 / 3),
 }
 
 
@@ -46,6 +44,19 @@ def test_a_wave_is_summed(name, tolerance):
     result = bq.integrate(f, [(lower, upper)], rel_tol=tolerance)
     assert result.converged and not result.message and holds(result, truth)
     assert result.mean == pytest.approx(truth, rel=tolerance)
+
+
+@pytest.mark.parametrize(
+    ("f", "limits", "truth"),
+    [
+        (lambda x: sinc(x) * np.exp(x) / np.exp(x), (0, INF), PI / 2),
+        (lambda x: special.airy(x)[0], (-INF, 0), 2 / 3),
+        (lambda x: np.where(x < 900, special.j0(x), np.nan), (0, INF), 1),
+    ],
+)
+def test_a_wave_that_is_undefined_far_out_is_summed_with_a_message(f, limits, truth):
+    result = bq.integrate(f, [limits], rel_tol=1e-6)
+    assert result.converged and holds(result, truth) and "undefined far out" in result.message
 
 
 @pytest.mark.parametrize("n", [30, 100, 300, 1000])
@@ -133,6 +144,7 @@ def test_the_model_follows_the_first_lobes_and_knows_its_limits():
     result, x = bq.integrate(sinc, [(0, INF)], rel_tol=1e-8), np.array([2, 10.5, 30, 500, 1e5])
     mean, std = result.predict(x)
     assert (np.abs(mean - sinc(x)) < 2 * std).all() and std[:3].max() < 1e-6
+    assert 30 < result.plot().axes[0].get_xlim()[1] < 500
 
 
 @pytest.mark.parametrize(("f", "shape"), [(lambda x: x, 0.9), (lambda x: x, 0.3), (np.square, 1.5)])

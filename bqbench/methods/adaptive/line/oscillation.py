@@ -49,7 +49,8 @@ def find_wave(tail: Tail, negligible: float, reach: float) -> Wave | None:
     has_short_lobes = np.count_nonzero(after < const.SHORT_LOBE * before) >= 2
     least = min(sizes[~is_far].max() / 2, negligible if has_short_lobes else math.inf)
     is_lasting = len(sign_changes(values[is_far & (sizes > least)])) >= 2
-    return Wave(float(x[changes[0]]), spacing) if is_lasting else None
+    is_stuck = tail.is_unbounded or (tail.is_final and tail.bound > negligible)  # it can move no further out
+    return Wave(float(x[changes[0]]), spacing) if is_lasting or is_stuck else None
 
 
 def with_oscillating_tail(segments: Sequence[Segment], tail: Tail, wave: Wave) -> list[Segment]:
@@ -212,6 +213,12 @@ class OscillatingTail(Segment):
             return f"f oscillates towards {name(self.end)}, and the sum between its zeros has not settled"
         return next(filter(None, (each.warning(name) for each in self.parts if each.needs_nodes)), "")
 
+    def caveat(self, name: PointNamer) -> str:
+        undefined = self.samples.undefined_between(*sorted((self.frontier, self.end)))[:: self.direction]
+        if not undefined or self._has_far_values():
+            return ""
+        return f"f is undefined far out, as at {name(undefined[0])}, and is taken to oscillate on as before"
+
     def predict(self, x: Array) -> tuple[Array, Array]:
         """Predict by the parts. Beyond them the phase is unknown, and f is within its last amplitude."""
         recent = self.zeros[-3] if len(self.zeros) >= 3 else self.wave.start
@@ -272,12 +279,14 @@ class OscillatingTail(Segment):
             sizes = np.abs(values) * spacings[1] * (self._position(np.array(nodes)) / middles[1]) ** power
         return np.where(np.isfinite(values), np.nan_to_num(sizes), 0) * 2 / np.pi
 
+    def _has_far_values(self) -> bool:
+        return any(self.samples.nodes(group[0], group[-1]) for group in self.far_nodes())
+
     def _is_dying_out(self) -> bool:
         """Say whether the lobes fall up to the frontier, and no node beyond shows that they rise again."""
         lobes, samples = self._lobes, self.samples
         earlier, later = (each.max() for each in np.array_split(lobes[len(lobes) // 3 :], 2))
-        has_far_values = any(samples.nodes(group[0], group[-1]) for group in self.far_nodes())
-        is_falling = later < earlier * (1 if has_far_values else const.UNPROBED_FALL)
+        is_falling = later < earlier * (1 if self._has_far_values() else const.UNPROBED_FALL)
         goes_on = abs(self.frontier - self.zeros[-1]) < abs(self.zeros[-1] - self.zeros[-const.RECENT_ZEROS])
         ahead = self._lobe_sizes(samples.nodes(self.frontier, self.end)).max(initial=0)
         return bool(is_falling and goes_on and ahead < const.MOST_RISE_AHEAD * later)

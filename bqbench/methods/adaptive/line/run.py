@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.core.text import joined_remarks
@@ -132,6 +132,11 @@ class LineRun:
         self._is_peaked = self._is_peaked or self._samples.is_peaked()
         return replace(asked, abs_tol=most) if self._is_peaked else asked
 
+    def _is_within_tolerance(self) -> bool:
+        totals, budget = Totals.of(self.segments), self._budget
+        is_bounded = not any(each.is_unbounded for each in self.segments)
+        return isinstance(budget, Tolerance) and is_bounded and totals.bound <= totals.allowed(budget)
+
     def _plateaus(self) -> Plateaus:
         return Plateaus(self._samples, self._mesh, self.segments)
 
@@ -161,8 +166,7 @@ class LineRun:
         while self._refiner.remaining and idle < const.MOST_IDLE_ROUNDS:
             remaining = self._refiner.remaining
             planned, spread = self._plan()
-            is_unfinished = planned.chosen or any(each.is_unbounded for each in self.segments)
-            if is_unfinished and self._cut_off_waves():
+            if (planned.chosen or not self._is_within_tolerance()) and self._cut_off_waves():
                 continue
             if spread:
                 step = self._refiner.spread(self.segments, spread)
@@ -292,7 +296,10 @@ def belief_from(segments: Sequence[Segment], domain: LineDomain, hidden: HiddenE
     scale = (
         math.hypot(const.EPSILON / 2 * abs(totals.mean), hidden.scale, *scales) / unit
     )  # the sum rounds too
-    warning = joined_remarks(_worst_warning(segments, totals, domain), gap_warning(segments, domain.name))
+    caveats = (each.caveat(domain.name) for each in segments)
+    warning = joined_remarks(
+        _worst_warning(segments, totals, domain), gap_warning(segments, domain.name), *caveats
+    )
     log_unit = math.log(unit) + math.log(domain.factor)
     return LineBelief(
         mean=np.array([sum(each.mean / unit for each in segments)]),
@@ -343,6 +350,14 @@ class LineModel:
     def predict_narrowly(self, points: Array) -> tuple[Array, Array]:
         """Predict with the segments' own deviations, by which one value is judged to contradict them."""
         return self._predict(points, widens=False)
+
+    def followed(self, x: Array) -> Mask:
+        """Say which nodes lie where the model follows f, and not beyond the lobes of a summed tail."""
+        is_followed = np.ones(len(x), dtype=bool)
+        for each in self.segments:
+            if isinstance(each, OscillatingTail):
+                is_followed &= each.direction * (x - each.frontier) <= 0
+        return is_followed
 
     def _predict(self, points: Array, widens: bool) -> tuple[Array, Array]:
         segments = self.segments

@@ -53,6 +53,10 @@ class Segment:
         """Return the mean and standard deviation of f at points in the segment, by its own model."""
         raise NotImplementedError
 
+    def caveat(self, name: PointNamer) -> str:
+        """Return an assumption that the result must mention, however small its error, or an empty string."""
+        return ""
+
     def excuses(self, x: float) -> bool:
         """Say whether f's having no value at x is put down to overflow far out, and not to a fault in f."""
         return False
