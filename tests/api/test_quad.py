@@ -76,6 +76,10 @@ def test_a_weight_so_heavy_that_it_magnifies_rounding_gets_a_warning():
     assert abs(value - truth) <= error < 1e-4
 
 
+def test_the_error_allows_for_the_rounding_of_a_high_power():
+    check(1 / 5002, lambda x: x, 0, 1, weight="alg", wvar=(5000, 0))
+
+
 def test_a_logarithm_keeps_its_digits_where_it_vanishes():
     truth = float(mpmath.nsum(lambda k: 1 / (k * (k - 0.8) ** 2), [1, mpmath.inf]))
     check(truth, lambda x: x**-0.9, 0, 1, weight="alg-log", wvar=(-0.9, 0))

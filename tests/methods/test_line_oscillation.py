@@ -59,6 +59,14 @@ def test_a_wave_that_is_undefined_far_out_is_summed_with_a_message(f, limits, tr
     assert result.converged and holds(result, truth) and "undefined far out" in result.message
 
 
+def test_waves_of_any_speed_and_chirp_are_summed():
+    for log_rate, power in np.random.default_rng(0).uniform([-3, 1.2], [4, 3.2], (20, 2)):
+        args = math.exp(log_rate), power
+        result = bq.integrate(lambda x, a, p: np.sin(a * x**p), [(0, INF)], args=args, rel_tol=1e-5)
+        truth = special.gamma(1 + 1 / power) * math.sin(PI / 2 / power) * math.exp(-log_rate / power)
+        assert result.converged and holds(result, truth)
+
+
 @pytest.mark.parametrize("n", [30, 100, 300, 1000])
 def test_a_fixed_budget_is_spent_and_is_honest(n):
     result = bq.integrate(special.j0, [(0, INF)], n=n)

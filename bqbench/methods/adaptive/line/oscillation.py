@@ -157,11 +157,15 @@ class OscillatingTail(Segment):
         edges = [wave.start, *(x for each in parts for x in (each.lower, each.upper))]
         self.frontier = max(edges) if self.direction > 0 else min(edges)
         self.zeros, self._sums, self._lobes = self._partial_sums()
+        self._fit()
+
+    def _fit(self) -> None:
+        """Set the integral, its errors and the flags that steer refinement."""
+        parts = self.parts
         totals = Totals.of(self.parts)
         self.size, self.parts_bound = totals.size, totals.bound
         has_lobes = len(self.zeros) > const.FEWEST_LOBES and totals.bound < const.WARNING_SHARE * totals.size
         self._diverges = has_lobes and self._has_lasting_lobes()
-
         found = self._limit(totals, has_lobes)
         self.mean, self._is_trusted = found.mean, found.is_trusted
         self.scale = math.hypot(const.TAIL_SCALE_PER_ERROR * found.error, *(each.scale for each in parts))

@@ -266,14 +266,18 @@ class Refiner:
 
     def _first_lobes(self, tail: OscillatingTail) -> Step[list[Segment]]:
         """Resolve the start of a wave, whose zeros may be far closer than the nodes have shown."""
-        start, length = tail.frontier, const.FIRST_LOBES * tail.wave.spacing
+        start, length, count = tail.frontier, const.FIRST_LOBES * tail.wave.spacing, const.FIRST_NODES
         while True:
             lower, upper = sorted((start, start + tail.direction * length))
-            stretch = yield from self.fill(LINEAR, lower, upper, const.FIRST_NODES)
+            stretch = yield from self.fill(LINEAR, lower, upper, count)
             values = np.array(self.samples.y[self.samples.within(lower, upper)])
-            if len(sign_changes(values)) <= const.FIRST_LOBES + 1 or not self.remaining:
+            is_smooth = all(isinstance(each, Piece) and each.is_converging for each in stretch)
+            if self.remaining and len(sign_changes(values)) > const.FIRST_LOBES + 1:
+                length, count = length / const.SHORTENING, const.FIRST_NODES
+            elif is_smooth or count > const.FIRST_NODES:
                 return (yield from self._resolved(stretch, math.inf))
-            length /= const.SHORTENING
+            else:  # the first nodes may have met a fast wave with the same sign by chance
+                count = 2 * count - 1
 
     def _resolved(self, segments: list[Segment], bound: float) -> Step[list[Segment]]:
         """Refine a stretch until its error is within the bound, and small enough to show its zeros."""

@@ -8,6 +8,7 @@ import cmath
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -209,24 +210,21 @@ class FourierTail(Tail):
     """
 
     def _fit(self) -> float:
-        weight, nodes = self.samples.weight, self._last_nodes()
-        assert isinstance(weight, Fourier)
+        nodes = self._last_nodes()
         depths, f = list(map(self.depth, nodes)), [self.samples.told[x] for x in nodes]
-        distance, frequency = self.transform.jacobian(self.edge), weight.frequency
         self.mean, self.rate, self.grows, self.is_bounded = 0.0, 1.0, False, False
         if not f[0]:
             return 0.0
+        assert isinstance(self.samples.weight, Fourier)
+        wave, frequency = complex(self.samples.weight.phasor(self.edge)), self.samples.weight.frequency
+        phase, largest = frequency * self.transform.jacobian(self.edge), max(map(abs, f))
         powers = [_log_ratio(f[i + 1], f[i]) / (depths[i] - depths[i + 1]) for i in range(len(f) - 1)]
-        turns = (
-            any(abs(each.imag) >= const.FASTEST_PHASE for each in powers) or (f[0] / (f[-1] or 1)).real < 0
-        )
+        turns = any(abs(cmath.phase(a / b)) >= const.FASTEST_PHASE for a, b in pairwise(f) if b)
         if len(f) < 3 or not all(f) or turns or powers[0].real <= const.SLOWEST_RATE:
-            self.grows = abs(f[0]) >= max(map(abs, f)) * math.exp(
-                const.SLOWEST_RATE * (depths[-1] - depths[0])
-            )
-            return 2 * max(map(abs, f)) * max(distance, 1 / frequency)  # f may keep step with the wave
-        power, phase = powers[0] if isinstance(f[0], complex) else powers[0].real, frequency * distance
-        wave, decay = complex(weight.phasor(self.edge)), power / phase
+            self.grows = abs(f[0]) >= largest * math.exp(-const.SLOWEST_RATE * (depths[0] - depths[-1]))
+            return 2 * largest * max(phase, 1) / frequency  # f may keep step with the wave
+        power = powers[0] if isinstance(f[0], complex) else powers[0].real
+        decay = power / phase  # of the exponential, for each radian
         self.mean = f[0] / frequency * (decay * wave.real - self.direction * wave.imag) / (1 + decay * decay)
         self.rate = power.real + 1  # the error falls at least so fast
         # If the power is dwindling, this share of f may be a constant, whose integral does not exist.

@@ -34,7 +34,7 @@ class WeightedSeries:
         dx_by_dt = half_length * transform.jacobian(rule.x)
         self._t = np.clip(transform.to_unit(rule.x, lower, upper), -1, 1)
         self._weights, self._masses = rule.weights / dx_by_dt, rule.masses / dx_by_dt
-        self._x, self._cuts, self._frequency = rule.x, np.asarray(cuts), weight.frequency
+        self._x, self._cuts, self._weight = rule.x, np.asarray(cuts), weight
         # These are the degrees of the terms that keep step with the weight, somewhere in the piece.
         self._resonant = sorted(
             weight.frequency * half_length * transform.jacobian(x) for x in (lower, upper)
@@ -56,10 +56,10 @@ class WeightedSeries:
 
     def rounding(self, t: Array, g: Array) -> float:
         """Return the error that rounding puts into the integral, through the moments and the phase."""
-        shifts = self._frequency * self._x * self._weights * np.interp(self._t, t, np.abs(g))
+        shifts = self._weight.frequency * self._x * self._weights * np.interp(self._t, t, np.abs(g))
         by_panel = shifts.reshape(-1, const.PANEL_NODES).sum(axis=1)  # each has one rounded phase
         return float(
-            const.RULE_ROUNDING * np.abs(self._weights).sum() + const.EPSILON * np.linalg.norm(by_panel)
+            self._weight.rounding * np.abs(self._weights).sum() + const.EPSILON * np.linalg.norm(by_panel)
         )
 
     def resonance(self, estimate: SeriesEstimate, degree: int) -> tuple[float, float]:

@@ -35,6 +35,11 @@ class Weight:
         """The rate of its oscillation, in radians for each unit of x."""
         return 0.0
 
+    @property
+    def rounding(self) -> float:
+        """The relative error of its rule's weights."""
+        return const.RULE_ROUNDING
+
     def __call__(self, x: float) -> float:
         raise NotImplementedError
 
@@ -121,6 +126,11 @@ class Singular(Weight):
     """A product of singular factors: an algebraic or logarithmic one at each end, or Cauchy's pole."""
 
     factors: tuple[Singularity, ...]
+
+    @property
+    def rounding(self) -> float:
+        """A power multiplies the rounding of the distance."""
+        return const.RULE_ROUNDING + const.EPSILON / 2 * sum(max(each.power, 0) for each in self.factors)
 
     def __call__(self, x: float) -> float:
         with np.errstate(all="ignore"):
