@@ -51,7 +51,7 @@ def is_built_in(axis: str, entry: dict[str, Any]) -> bool:
     terms = entry.get("of", [])
     nested = [
         *(terms if isinstance(terms, list) else [terms]),
-        *([entry["initial"]] if "initial" in entry else []),
+        *(entry[key] for key in ("initial", "design") if key in entry),
     ]
     return all(is_built_in(axis, each) for each in nested)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.core.progress import Progress
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries, Row, Store
 from bqbench.core.text import brief, printable
@@ -26,7 +27,6 @@ from bqbench.core.values import (
 from bqbench.evaluation.integrand import Integrand
 from bqbench.evaluation.parallel import Call, side_by_side
 from bqbench.evaluation.problem import Problem
-from bqbench.evaluation.progress import Progress
 
 _ONE_AT_A_TIME = "if f takes one point at a time, pass vectorized=False"
 # What code for one point raises when it is given an array of one row, whichever node that holds.
@@ -61,7 +61,7 @@ class Evaluator:
         self._may_be_several = problem.outputs != 1 or problem.method.takes_gradients
         self._start, self._has_returned, self._is_interrupted = len(store), False, False
         self._causes: dict[bytes, Exception | None] = {}  # of NaNs, by node: an exception, or a mask
-        self._progress = Progress()
+        self._progress = Progress("evaluations of f")
 
     def __call__(self, sites: Sites) -> None:
         integrand, source = self._integrand, sites.channels.item(0)

@@ -15,11 +15,11 @@ from bqbench.entries import Entry, construct
 from bqbench.fitting.process import ProcessFit, distinct, fit_default, fit_process
 from bqbench.gp.boxes import can_integrate_boxes
 from bqbench.gp.options import Inference
-from bqbench.gp.solvers.dense import MAX_DENSE_NODES
 from bqbench.measures.base import ALL_OUTSIDE, Measure
 from bqbench.measures.box import Box, Uniform
 from bqbench.measures.mixed import NO_PROCESS
 from bqbench.methods.adaptive.cube.constants import MOST_IN_A_BOX
+from bqbench.methods.local_boxes import MAX_NODES
 from bqbench.results.data_integral import DataIntegral, DataModel, FittedColumn
 from bqbench.tables.measurements import Column, Measurements
 
@@ -83,7 +83,7 @@ def _suits_the_cube(nodes: Array, measure: Measure) -> bool:
     n, dim = nodes.shape
     if measure.discrete_axes:
         return True  # no other model sums over levels
-    if dim == 1 or measure.form not in ("uniform", "gaussian") or n > MAX_DENSE_NODES:
+    if dim == 1 or measure.form not in ("uniform", "gaussian"):
         return False
     return n <= MOST_IN_A_BOX or math.prod(len(np.unique(axis)) for axis in nodes.T) != n
 
@@ -91,6 +91,11 @@ def _suits_the_cube(nodes: Array, measure: Measure) -> bool:
 def _by_default(
     data: Measurements, column: Column, domain: Measure, noise: float | str | None
 ) -> FittedColumn:
+    if len(column.y) > MAX_NODES and _suits_the_cube(column.x, domain):
+        raise InputError(
+            f"{len(column.y):,} scattered rows are more than the limit of {MAX_NODES:,}; "
+            "take a random sample of them, or integrate parts of the domain one by one"
+        )
     if noise and not isinstance(noise, str):
         column = replace(column, errors=np.full(len(column.y), noise**0.5))
     if column.errors is not None and not column.errors.any():

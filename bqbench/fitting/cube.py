@@ -13,8 +13,10 @@ from bqbench.gp.draws import Draws
 from bqbench.gp.left_out import LeftOut
 from bqbench.gp.solvers.dense import MAX_DENSE_NODES
 from bqbench.measures.base import Measure
+from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.belief import belief_of
 from bqbench.methods.adaptive.cube.data import CubeData
+from bqbench.methods.adaptive.cube.many_boxes import with_replicates_merged
 from bqbench.methods.adaptive.cube.partition import BoxPartition
 from bqbench.methods.adaptive.cube.sums import ExactSum
 from bqbench.tables.measurements import Column
@@ -25,10 +27,7 @@ class CubeFit:
     """The model that a `Session` would make of a column."""
 
     partition: BoxPartition
-
-    @property
-    def noise(self) -> float:
-        return self.partition.noise
+    noise: float  # of a single row
 
     def belief(self, box: Array | None) -> Belief:
         """Return the belief about the integral under the whole measure, or about ∫ f dx over a box."""
@@ -90,6 +89,8 @@ def fit_cube(column: Column, measure: Measure, is_noisy: bool | None) -> CubeFit
             f"if all inputs are discrete, a table may have {MAX_DENSE_NODES:,} rows, "
             "or one for each combination"
         )
-    partition = BoxPartition(measure, Seeds(0))
+    partition, noise = BoxPartition(measure, Seeds(0)), 0.0
+    if data.n > constants.MANY_NODES:
+        data, noise = with_replicates_merged(data)
     partition.add(data)
-    return CubeFit(partition)
+    return CubeFit(partition, noise or partition.noise)

@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from scipy import integrate, special, stats
 
 import bqbench as bq
-from bqbench.evaluation import progress
+from bqbench.core import progress
 
 INF = math.inf
 METHODS = [{}, {"kernel": "auto"}]

@@ -22,7 +22,8 @@ class Dense(Solver):
         if n > MAX_DENSE_NODES:
             raise UnavailableError(
                 f"{n:,} nodes are more than the dense solver's limit of {MAX_DENSE_NODES:,}; "
-                "docs/reference/inference.md has the kernels and designs that go further"
+                "a table's default model and the method local_boxes go further, "
+                "as do the kernels and designs in docs/reference/inference.md"
             )
 
     def prepare(self, covariance: Covariance, sites: Sites) -> Factorise:

@@ -10,6 +10,7 @@ from bqbench.gp.belief import Belief, StudentBelief
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.estimates import StudentT, independent_sum
+from bqbench.methods.adaptive.cube.many_boxes import common_error
 from bqbench.methods.adaptive.cube.partition import BoxPartition
 from bqbench.methods.adaptive.cube.unresolved import (
     absolute_integral,
@@ -37,7 +38,9 @@ def belief_of(partition: BoxPartition, part: Array | None = None, trusts_a_const
     ]
     if part is not None:
         integrals = [partition.integral(box, part) for box in partition.boxes]
-    integral = independent_sum([*integrals, partition.hidden(part)])
+    is_many = partition.data.has_foreign and partition.n > constants.MANY_NODES
+    common = [common_error(partition.boxes, integrals)] if is_many else []
+    integral = independent_sum([*integrals, partition.hidden(part), *common])
     unseen = max((each.scale for each in features), default=0)
     if unseen > integral.scale:
         integral = replace(integral, scale=unseen, dof=constants.UNSEEN_ERROR_DOF)

@@ -114,7 +114,7 @@ class DyadicBox:
         starts = self.model.starts if self._is_fitted else self.starts
         return replace(self, data=self.data.followed_by(data), starts=starts)
 
-    def halves(self) -> list["DyadicBox"]:
+    def halves(self, among: Mask | bool = True) -> list["DyadicBox"]:
         """Halve the box along the axis of shortest length-scale, or the widest if no fit can tell."""
         data, starts, lengths = self.data, self.starts, self.sequence.depth.astype(float)
         if self._is_fitted:
@@ -125,7 +125,7 @@ class DyadicBox:
                 lengths = self.model.posterior.prior.lengthscales
         elif "values" in starts:
             lengths = starts["values"].lengthscales
-        axis = int(np.where(self._halvable, lengths, np.inf).argmin())
+        axis = int(np.where(self._halvable & among, lengths, np.inf).argmin())
         stretch = np.log(2) * (np.arange(self.measure.dim + 1) == axis)  # length-scales are in box widths
         starts = {name: replace(prior, theta=prior.theta + stretch) for name, prior in starts.items()}
         lower, upper = self.sequence.halves(axis)
@@ -137,12 +137,31 @@ class DyadicBox:
 
     def split_to_size(self) -> list["DyadicBox"]:
         """Halve the box, without fitting it, until no part has too many nodes."""
-        if self.n <= constants.MOST_IN_A_BOX or not self.can_split:
+        if self.n <= constants.MOST_IN_A_BOX:
             return [self]
-        halves = self.halves()
-        if not all(half.n for half in halves):  # a user's own nodes may all lie on one side
-            return [self]
+        halves = self.halves() if self.can_split else []
+        if not (halves and all(half.n for half in halves)):  # a user's own nodes may all lie on one side
+            if self.n <= constants.MOST_UNSPLIT:
+                return [self]
+            halves = self._crowded_parts()
         return [part for half in halves for part in half.split_to_size()]
+
+    def _crowded_parts(self) -> list["DyadicBox"]:
+        """Halve a box whose nodes are too many to fit and lie on one side, or thin those that coincide."""
+        lowest, highest = self.points.min(axis=0), self.points.max(axis=0)
+        middle = self.sequence.lower + self.sequence.widths / 2
+        varies, separates = self._halvable & (lowest < highest), (lowest < middle) & (middle <= highest)
+        if not varies.any():
+            return [replace(self, data=self.data.take(self._spread_over(constants.MOST_IN_A_BOX)))]
+        if (varies & separates).any():
+            return self.halves(varies & separates)
+        empty, full = sorted(self.halves(varies), key=lambda half: half.n)
+        is_lent = self._spread_over(constants.LENT_NODES)
+        return [replace(empty, data=full.data.take(is_lent)), replace(full, data=full.data.take(~is_lent))]
+
+    def _spread_over(self, count: int) -> Mask:
+        """Return a mask of so many of the nodes, at random, since a table's rows may be sorted."""
+        return np.random.default_rng(0).permutation(self.n) < count
 
     @property
     def _is_fitted(self) -> bool:

@@ -124,6 +124,17 @@ SPACINGS_BESIDE_A_SLAB = 8  # on each side, which give the local density to abou
 COVERED_SHARE = 0.4  # of the sequence's first points have a node nearby, if as many are drawn at random
 GAP_VARIATION = 0.5  # of the values' largest departure from their mean is the scale of f's in a gap
 
+# Many nodes, of which no step may take every pair, or every pair with a box
+MANY_NODES = 10_000  # is more than a run has by default, and about where such steps would begin to tell
+MOST_UNSPLIT = 2 * MOST_IN_A_BOX  # nodes may stay in a box of which they leave one half empty
+LENT_NODES = 64  # from a more crowded box let its empty half extrapolate, and are hardly missed
+MOST_REPLICATES = 32  # of a node among single ones; more would say little of the rest of its box
+SAMPLED_NODES = 4096  # stand for the rest in the search for gaps, and in the test of neighbours
+COMMON_SHARE = 0.4  # of the smooth boxes' errors adds up; on Genz's families it is mostly from 0.1 to 0.5
+COMMON_DOF = 2.0  # as that share is sometimes three times as large
+TRIAL_BOXES = 4  # that are spread over the cube and all find noise settle that for the others
+MOST_DRAWN_ENTRIES = 2**25  # of the Cholesky factors that exact draws keep, which take 270 MB
+
 # What the other boxes say of a box
 NEIGHBOUR_MARGIN = 0.5  # node spacings, within which the model should still hold
 NEIGHBOUR_MISS = 4.0  # times the box's largest residual, which is more than extrapolation explains

@@ -11,6 +11,7 @@ import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.gp.draws import Field, typical_distance
+from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.data import coordinates_of_standard
 from bqbench.methods.adaptive.cube.posterior import BoxPosterior
 from bqbench.methods.adaptive.cube.prior import cholesky
@@ -61,13 +62,29 @@ class BoxDraws:
         return model.in_units(mean + model.widening(mean) * np.sqrt(posterior.scale) * self._errors(x))
 
 
+class RoughBoxDraws:
+    """Draws of f in one of very many boxes, whose error has one size and changes slowly across the box."""
+
+    def __init__(self, model: "BoxModel", size: int, rng: np.random.Generator, anchors: Array) -> None:
+        self._model, self._errors = model, Field(model.measure.widths, size, rng)
+        # A residual of a noisy value is mostly noise, and only the rest is an error of the model.
+        posterior, squares = model.posterior, np.abs(model.residuals / (abs(model.unit) or 1)) ** 2
+        shares = 1 if posterior is None else np.abs(1 - posterior.noise * posterior.precisions)
+        self._deviation = constants.BAND_FACTOR * abs(model.unit) * np.sqrt(np.mean(shares * squares))
+
+    def __call__(self, x: Array) -> Array:
+        return self._model.mean_at(x) + self._deviation * self._errors(x)
+
+
 class CubeDraws:
     """Draws of f on the whole domain. They are independent from one box to the next."""
 
     def __init__(self, model: "CubeModel", size: int, rng: np.random.Generator, anchors: Array) -> None:
         self._model, self._size = model, size
         x = coordinates_of_standard(model.measure, anchors)
-        self._boxes = [BoxDraws(each, size, rng, x[each.measure.holds(x)]) for each in model.models]
+        is_large = sum(each.data.n**2 for each in model.models) > constants.MOST_DRAWN_ENTRIES
+        kind = RoughBoxDraws if is_large else BoxDraws
+        self._boxes = [kind(each, size, rng, x[each.measure.holds(x)]) for each in model.models]
         self._in_gaps = Field(np.full(model.measure.dim, model.measure.extent), size, rng)
 
     def __call__(self, standard: Array) -> Array:

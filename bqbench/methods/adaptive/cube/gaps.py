@@ -121,7 +121,8 @@ class FarFromEveryNode:
         counts = [len(np.unique(column)) for column in nodes.T]
         self._spacings = np.hypot(nodes.std(axis=0), constants.SAME_NODE) / counts
         self._tree = scipy.spatial.KDTree(nodes / self._spacings)
-        self._reach = _almost_largest(self._tree.query(self._tree.data, k=2)[0][:, 1])
+        step = len(nodes) // constants.SAMPLED_NODES if len(nodes) > constants.MANY_NODES else 1
+        self._reach = _almost_largest(self._tree.query(self._tree.data[::step], k=2)[0][:, 1])
 
     def __call__(self, x: Array) -> Mask:
         return self._tree.query(x / self._spacings)[0] > self._reach

@@ -14,6 +14,7 @@ from bqbench.methods.adaptive.cube.box import DyadicBox
 from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.estimates import StudentT
 from bqbench.methods.adaptive.cube.gaps import Gaps, has_a_node_nearby
+from bqbench.methods.adaptive.cube.many_boxes import fitted_in_turn, worst_predicted
 from bqbench.methods.adaptive.cube.model import CubeModel
 from bqbench.methods.adaptive.cube.prior import BoxMeasure
 from bqbench.methods.adaptive.cube.sobol_in_box import SobolInBox, off_the_faces, without
@@ -58,7 +59,8 @@ class BoxPartition:
         for box in self.boxes:
             inside = box.distances(data.points) < 0
             boxes += box.extended(data.take(inside)).split_to_size() if inside.any() else [box]
-        self._set_boxes(boxes)
+        is_first = self.n == data.n
+        self._set_boxes(fitted_in_turn(boxes) if is_first and data.n > constants.MANY_NODES else boxes)
 
     def integral(self, box: DyadicBox, part: Array | None = None) -> StudentT:
         """Return the integral over a box, or over what a part (d, 2) of the cube holds of it.
@@ -198,16 +200,21 @@ class BoxPartition:
         self.boxes = boxes
         self._kept_whole = self._kept_whole & set(boxes)
         self._heights = {}
-        vars(self).pop("_jump", None)
+        for name in ("_jump", "_suspects"):
+            vars(self).pop(name, None)
         self._misses = {box: self._misses[box] for box in boxes if box in self._misses}
+
+    @cached_property
+    def _suspects(self) -> CubeData:
+        return worst_predicted(self.boxes)
 
     def _largest_miss(self, box: DyadicBox) -> float:
         """Return the largest error of a box's model at the nodes that lie just outside the box."""
         tested, miss = self._misses.get(box, (0, 0.0))
         if tested < self.n:
-            points, nodes, values = (
-                each[tested:] for each in (self.data.points, self.data.nodes, self.data.values)
-            )
+            is_many = self.n - tested > constants.MANY_NODES
+            new = self._suspects if is_many else self.data.take(slice(tested, None))
+            points, nodes, values = new.points, new.nodes, new.values
             distances, spacing = box.distances(points), box.n ** (-1 / box.measure.dim)
             near = np.flatnonzero((distances > 0) & (distances < constants.NEIGHBOUR_MARGIN * spacing))
             near = near[np.argsort(distances[near])[: constants.MOST_NEIGHBOURS]]
