@@ -29,7 +29,7 @@ for n in (100, int(sys.argv[1])):  # the first call pays for the imports
 deviations = (result.mean - (((np.exp(3j) - 1) / 3j) ** 3).real) / result.std
 pathlib.Path("found.txt").write_text(f"{time.process_time() - started} {deviations}")
 """
-MODELS = ("Ishigami", "Franke2D", "Cheng2D", "OTLCircuit", "Piston", "Borehole")  # which set no constant
+MODELS = ("Ishigami", "Franke2", "Cheng2D", "OTLCircuit", "Piston", "Borehole")  # which set no constant
 ROWS, SEEDS, NOISE = 20_000, 3, 0.1
 
 
