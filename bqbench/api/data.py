@@ -14,7 +14,7 @@ from bqbench.entries import Entry, given
 from bqbench.fitting.columns import fit_each_column, range_of_nodes
 from bqbench.fitting.related import coupled_columns, under_samples
 from bqbench.measures.base import Measure
-from bqbench.results.data_integral import DataIntegral, joined_columns
+from bqbench.results.data_integral import DataIntegral, between, joined_columns
 from bqbench.tables.measurements import Measurements, read_measurements
 
 
@@ -46,6 +46,7 @@ def integrate_data(
             If the measure's inputs have names, a DataFrame's columns are matched to them.
         y: The values of f there, with shape (n,), or (n, m) for m columns. Masked values are left out.
         bounds: A pair (lower, upper) for each dimension, for ∫ f dx. The default is the range of the nodes.
+            On a line, an infinite upper bound extrapolates values that decay.
         measure: Or a distribution, as for `integrate`, for the mean of f under it.
         y_error: The standard error of each value, or one for all.
         time_unit: The unit in which times are counted, such as "h". The default is seconds.
@@ -81,7 +82,10 @@ def integrate_data(
             raise InputError(
                 f"coupled columns are taken as exact, with a fit of their own; leave out {', '.join(clash)}"
             )
-        return coupled_columns(data, _domain(data, bounds, measure), kernel)
+        domain = _domain(data, bounds, measure)
+        if domain.has_infinite_limits:
+            raise InputError("coupled columns need finite bounds")
+        return coupled_columns(data, domain, kernel)
     if score is not None:
         clash = given(measure=measure, log_values=log_values or None)
         if clash:
@@ -132,7 +136,7 @@ def _domain(data: Measurements, bounds: ArrayLike | None, measure: Any) -> Measu
             raise InputError(f"all the nodes have the same {flat[0]}, so they have no range; give bounds")
     elif bounds is not None and data.clock:
         bounds = data.clock.numbers(bounds, "bounds")
-    domain = read_measure(bounds, measure)
+    domain = between(bounds) if bounds is not None and measure is None else read_measure(bounds, measure)
     if domain.dim != dim:
         shape = data.columns[0].x.shape
         raise InputError(f"the nodes x must have shape (n, {domain.dim}) with n ≥ 1, got {shape}")

@@ -20,7 +20,7 @@ from bqbench.measures.box import Box, Uniform
 from bqbench.measures.mixed import NO_PROCESS
 from bqbench.methods.adaptive.cube.constants import MOST_IN_A_BOX
 from bqbench.methods.local_boxes import MAX_NODES
-from bqbench.results.data_integral import DataIntegral, DataModel, FittedColumn
+from bqbench.results.data_integral import DataIntegral, DataModel, FittedColumn, between
 from bqbench.tables.measurements import Column, Measurements
 
 FEWEST_TO_JUDGE = 4  # nodes
@@ -37,6 +37,12 @@ def fit_each_column(
     is_default &= data.columns[0].gradients is None
     if domain.latent.discrete_axes and not is_default:
         raise InputError(f"a kernel, a gradient or an option of the fit {NO_PROCESS}")
+    if domain.has_infinite_limits:
+        if not is_default:
+            raise InputError(
+                "an infinite bound needs the default model, with no kernel, gradient or fit option"
+            )
+        return [_with_tail(data, column, domain, noise).integral(domain.limits) for column in data.columns]
     is_uniform = domain.uniform_axes.all() and np.isfinite(domain.support).all()
     if is_default and is_uniform and domain.limits is None:
         domain = Uniform(domain.support).named(domain.names)  # as a box can use the rows around it
@@ -133,6 +139,24 @@ def _by_default(
     if getattr(fit, "assumes_smooth_peaks", False):
         remarks.append("some peaks are only a few nodes wide, and the interval assumes that they are smooth")
     return FittedColumn(data, column, fit, measure, density, tuple(remarks))
+
+
+def _with_tail(
+    data: Measurements, column: Column, domain: Measure, noise: float | str | None
+) -> FittedColumn:
+    """Fit the default model over the range of the nodes, and continue the curve's decay to infinity."""
+    from bqbench.gp.curve.fit import CurveFit
+    from bqbench.gp.decay.decline import NoDecayError
+    from bqbench.gp.decay.fit import DecayingCurve
+
+    if not np.ptp(column.x):
+        raise NoDecayError("there is only one node")
+    fitted = _by_default(data, column, Box(_range_of(column.x)), noise)
+    assert isinstance(fitted.fit, CurveFit)
+    assert domain.limits is not None
+    x, y, errors = fitted.column.x[:, 0], fitted.column.y, fitted.column.errors
+    measure = between([(min(x.min(), np.min(domain.limits)), np.inf)])
+    return replace(fitted, fit=DecayingCurve(fitted.fit, x, y, errors), measure=measure)
 
 
 def _by_one_process(

@@ -16,6 +16,8 @@ from bqbench.results.data_integral import DataIntegral, fitted_of
 def suggestions(result: DataIntegral, count: int) -> Array:
     """Return the nodes (count, d) at which more values would help most."""
     measure = fitted_of(result).measure
+    if measure.has_infinite_limits:
+        raise InputError("no nodes are suggested with an infinite bound; give a finite one")
     if measure.latent.combinations < np.inf:
         raise InputError("no nodes are suggested if all inputs are discrete; a Session can ask for them")
     return measure.to_inputs(_model_points(result, count))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,8 @@ from bqbench.core.text import joined_remarks
 from bqbench.drawing.posterior import Area, area_figure
 from bqbench.gp.belief import Belief
 from bqbench.measures.base import Measure, as_points
-from bqbench.measures.box import Box
+from bqbench.measures.box import Box, as_pairs
+from bqbench.measures.unbounded import Unbounded
 from bqbench.methods.driver import Outcome
 from bqbench.results.fitted_model import NO_MODEL, FittedModel, if_it_pickles
 from bqbench.results.integral import Integral, model_of, stacked, title_of
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FAR = 0.1  # of the data's range; with few nodes, two of their spacings
+DRAWN_TAIL = 0.5  # of the data's range
 
 
 class DataModel(Protocol):
@@ -37,6 +39,25 @@ class DataModel(Protocol):
     def cumulative(self, lower: float, points: Array) -> tuple[Array, Array]: ...
 
     def predict(self, points: Array) -> tuple[Array, Array]: ...
+
+
+@runtime_checkable
+class ModelWithTail(Protocol):
+    """A model that goes on past the last node, to infinity."""
+
+    def extrapolation(self, box: Any) -> tuple[float, list[str]]: ...
+
+
+def between(bounds: ArrayLike) -> Measure:
+    """Return the domain of ∫ f dx for given values: a box or, on a line, all that lies above a bound."""
+    pairs = as_pairs(bounds)
+    if not np.isinf(pairs).any():
+        return Box(pairs)
+    if len(pairs) > 1 or not np.isfinite(pairs[0, 0]) or pairs[0, 1] < 0:
+        raise InputError(
+            f"for given values, only the upper bound on a line may be infinite, got {pairs.tolist()}"
+        )
+    return Unbounded(pairs)
 
 
 @dataclass(frozen=True)
@@ -61,13 +82,11 @@ class FittedColumn:
                 belief, unit=belief.unit * self.density, log_unit=belief.log_unit + np.log(self.density)
             )
         in_unit = f"time is counted in {clock.description}" if clock else ""
-        remarks = [
-            "" if belief.warnings else self._remark_on_reach(box),
-            *self.remarks,
-            *column.notices,
-            in_unit,
-        ]
-        outcome = Outcome(len(column.y), belief, remark=joined_remarks(*remarks))
+        extrapolated, of_reach = None, ["" if belief.warnings else self._remark_on_reach(box)]
+        if isinstance(self.fit, ModelWithTail):
+            extrapolated, of_reach = self.fit.extrapolation(box)
+        remark = joined_remarks(*of_reach, *self.remarks, *column.notices, in_unit)
+        outcome = Outcome(len(column.y), belief, remark=remark)
         return DataIntegral._of_outcome(
             outcome,
             column.x,
@@ -76,6 +95,7 @@ class FittedColumn:
             noise=self.fit.noise,
             time_unit=clock and clock.unit,
             bounds=box,
+            extrapolated=extrapolated,
             _fitted=self,
         )
 
@@ -103,11 +123,13 @@ class DataIntegral(Integral):
         noise: The standard deviation of the noise in the values, as given or found. 0 if they seem exact.
         time_unit: The unit in which time is counted, if the nodes are dates, times or durations.
         bounds: The limits as numbers, with shape (d, 2). It is None under a distribution that has none.
+        extrapolated: If the fit had an infinite bound, the share of the integral that lies past the data.
     """
 
     noise: float = 0.0
     time_unit: str | None = None
     bounds: Array | None = field(default=None, repr=False)
+    extrapolated: float | None = field(default=None, repr=False, kw_only=True)
     _fitted: FittedColumn | None = field(default=None, repr=False, kw_only=True)
 
     def over(self, bounds: ArrayLike) -> "DataIntegral":
@@ -115,7 +137,10 @@ class DataIntegral(Integral):
         if self.columns:
             return joined_columns([each.over(bounds) for each in self.columns])
         fitted = fitted_of(self)
-        box = Box(fitted.numbers(bounds, "bounds")).limits
+        domain = between(fitted.numbers(bounds, "bounds"))
+        if domain.has_infinite_limits and self.extrapolated is None:
+            raise InputError("this fit has no tail; give the infinite bound to integrate_data, not to over")
+        box = domain.limits
         if box is None or self.bounds is None or len(box) != len(self.bounds):
             raise InputError("over needs an integral between bounds, and a pair for each of its dimensions")
         return fitted.integral(box)
@@ -147,7 +172,7 @@ class DataIntegral(Integral):
             return measure
         if ((self.bounds < limits[:, :1]) | (self.bounds > limits[:, 1:])).any():
             raise InputError("these bounds reach beyond the fit's; give them to integrate_data, not to over")
-        part = Box(self.bounds).named(measure.names)
+        part = between(self.bounds).named(measure.names)
         part.mass *= fitted_of(self).density
         return part
 
@@ -169,6 +194,9 @@ def joined_columns(columns: Sequence[DataIntegral], correlation: Array | None = 
         noise=np.array([each.noise for each in columns]),
         time_unit=columns[0].time_unit,
         bounds=columns[0].bounds,
+        extrapolated=None
+        if columns[0].extrapolated is None
+        else np.array([each.extrapolated for each in columns]),
         _correlation=correlation,
     )
 
@@ -181,17 +209,28 @@ def fitted_of(result: DataIntegral) -> FittedColumn:
 
 def data_figure(results: Sequence[DataIntegral], in_pyplot: bool = False) -> "Figure":
     """Draw the data, the fit and the area of each result in a panel of its own."""
-    areas = []
-    for result in results:
-        column, data = fitted_of(result).column, fitted_of(result).data
-        limits = None if result.bounds is None else tuple(result.bounds[0])
-        curve = model_of(result).curve(result.nodes, result.values, also_at=limits or ())
-        units = [column.unit, data.node_units[0]]
-        unit = " · ".join(units) if all(units) and limits and fitted_of(result).density == 1 else ""
-        title = title_of(result, unit)
-        areas.append(Area(curve, limits, label_with_unit(column.name, column.unit), title, result.message))
-    axis = label_with_unit(data.node_names[0], data.clock.description if data.clock else data.node_units[0])
-    return area_figure(areas, axis, in_pyplot)
+    return area_figure(list(map(area_of, results)), axis_label(fitted_of(results[0]).data), in_pyplot)
+
+
+def area_of(result: DataIntegral) -> Area:
+    """Return the panel that shows one column's data, fit and area."""
+    fitted, model = fitted_of(result), model_of(result)
+    limits = None if result.bounds is None else tuple(result.bounds[0])
+    if limits and model.measure.has_infinite_limits:
+        first, last = min(limits[0], result.nodes.min()), max(limits[0], result.nodes.max())
+        end = limits[1] if last < limits[1] < np.inf else last + DRAWN_TAIL * (last - first)
+        model = replace(model, measure=Box([(first, end)]))
+    curve = model.curve(result.nodes, result.values, also_at=limits or ())
+    units = [fitted.column.unit, fitted.data.node_units[0]]
+    unit = " · ".join(units) if all(units) and limits and fitted.density == 1 else ""
+    title = title_of(result, unit)
+    if result.extrapolated:
+        title += f", of which {result.extrapolated:.1%} is extrapolated"
+    return Area(curve, limits, label_with_unit(fitted.column.name, fitted.column.unit), title, result.message)
+
+
+def axis_label(data: Measurements) -> str:
+    return label_with_unit(data.node_names[0], data.clock.description if data.clock else data.node_units[0])
 
 
 def label_with_unit(name: str, unit: str) -> str:

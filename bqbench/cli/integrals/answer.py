@@ -112,6 +112,9 @@ def _say_result(named: NamedResult) -> None:
     noise, unit = getattr(result, "noise", None), getattr(result, "time_unit", None)
     if noise is not None:
         say(f"noise         {noise:.2g}" if noise else "noise         none given or found")
+    extrapolated = getattr(result, "extrapolated", None)
+    if extrapolated is not None:
+        say(f"extrapolated  {extrapolated:.1%}")
     say(f"nodes         {result.n}")
     if result.counts:
         say(f"by level      {', '.join(map(str, result.counts))}")

@@ -18,11 +18,12 @@ _ROWS_AT_ONCE = 10_000
 
 
 def write_cumulative(path: Path, data: Measurements, results: list[DataIntegral]) -> None:
-    """Write a row for each bound, and for each node between the bounds."""
+    """Write a row for each finite bound, and for each node between the bounds."""
     bounds, clock = results[0].bounds, data.clock
     if bounds is None or len(bounds) != 1:
         raise InputError("--cumulative needs bounds, in one dimension")
     points = np.unique(np.concatenate([bounds[0], *(each.x[:, 0].clip(*bounds[0]) for each in data.columns)]))
+    points = points[np.isfinite(points)]
     [axis] = data.node_names
     has_labels = clock is not None and clock.has_labels
     labels = clock.labels(points) if clock and has_labels else []
@@ -44,6 +45,6 @@ def _band(result: DataIntegral, points: np.ndarray) -> np.ndarray:
     """Return the mean, the deviation and a band as many deviations wide as the whole integral's interval."""
     mean, std = result.cumulative(points)
     ends = _NORMAL_ENDS
-    if 0 < result.std < math.inf:
+    if 0 < result.std < math.inf and not result.extrapolated:  # a tail skews only the whole
         ends = (np.array(result.interval(0.95)) - result.mean) / result.std
     return np.column_stack([mean, std, mean[:, None] + np.outer(std, ends)])

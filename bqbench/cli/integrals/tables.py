@@ -15,6 +15,7 @@ from bqbench.cli.integrals.domain import DomainOptions
 from bqbench.cli.terminal import note
 from bqbench.core.aims import Failure
 from bqbench.core.errors import InputError, NodeError
+from bqbench.entries import given
 from bqbench.evaluation.program import spelled_inputs
 from bqbench.fitting.columns import range_of_nodes
 from bqbench.fitting.suggestions import suggestions
@@ -46,7 +47,8 @@ def integrate_table(
         arguments["bounds"] = range_of_nodes(data)
     results = [_fit(table, column, **arguments, **model) for column in data.columns]
     if data.clock and data.clock.has_labels and results[0].bounds is not None:
-        note("Integrated from {} to {}".format(*data.clock.labels(results[0].bounds[0])))
+        ends = results[0].bounds[0]
+        note("Integrated from {} to {}".format(*data.clock.labels(ends[np.isfinite(ends)]), "infinity"))
     named = [
         NamedResult(column.name, result, _own_facts(table, column, result))
         for column, result in zip(data.columns, results, strict=True)
@@ -107,7 +109,8 @@ def _own_facts(table: Table, column: Column, result: DataIntegral) -> dict[str, 
         "last": int(column.rows[-1]),
         "left_out": np.setdiff1d(table.lines, column.rows, assume_unique=True).tolist(),
     }
-    return {"noise": float(result.noise), "unit": column.unit or None, "rows": rows}
+    facts = {"noise": float(result.noise), "unit": column.unit or None, "rows": rows}
+    return facts | given(extrapolated=result.extrapolated)
 
 
 def _shared_facts(table: Table, result: DataIntegral) -> dict[str, Any]:
