@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from bqbench.methods.function import FunctionMethod as Method
     from bqbench.results.bayes_factor import BayesFactor, bayes_factor
     from bqbench.results.evidence import Evidence
+    from bqbench.results.groups import GroupedIntegrals
     from bqbench.results.integral import Integral
     from bqbench.results.optimum import BestSetting
     from bqbench.results.probability import Probability
@@ -39,9 +40,9 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Acquisition", "BayesFactor", "BestSetting", "Copula", "Design", "Evidence", "Family", "Gaussian",
-    "InputError", "Integral", "Kernel", "Method", "Probability", "Results", "Session", "Sphere",
-    "Transformed", "UnavailableError", "Uniform", "bayes_factor", "evidence", "integrand", "integrate",
-    "integrate_data", "integrate_levels", "load", "optimum", "probability", "quad", "run",
+    "GroupedIntegrals", "InputError", "Integral", "Kernel", "Method", "Probability", "Results", "Session",
+    "Sphere", "Transformed", "UnavailableError", "Uniform", "bayes_factor", "evidence", "integrand",
+    "integrate", "integrate_data", "integrate_levels", "load", "optimum", "probability", "quad", "run",
 ]  # fmt: skip
 
 _HOMES = {
@@ -53,6 +54,7 @@ _HOMES = {
     "Evidence": "results.evidence",
     "Family": "families.base",
     "Gaussian": "measures.gaussian",
+    "GroupedIntegrals": "results.groups",
     "InputError": "core.errors",
     "Integral": "results.integral",
     "Kernel": "kernels.base",

@@ -1,6 +1,7 @@
 """Integrating nodes and values that a user brings."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.core.values import shaped_gradients
 from bqbench.entries import Entry, given
-from bqbench.fitting.columns import fit_each_column, range_of_nodes
+from bqbench.fitting.columns import fit_column, range_of_nodes
+from bqbench.fitting.groups import fit_groups
 from bqbench.fitting.related import coupled_columns, under_samples
 from bqbench.measures.base import Measure
 from bqbench.results.data_integral import DataIntegral, between, joined_columns
-from bqbench.tables.measurements import Measurements, read_measurements
+from bqbench.tables.groups import read_grouping, with_pooling_notices
+from bqbench.tables.measurements import Column, Measurements, read_measurements, require_same_order
 
 
 def integrate_data(
@@ -35,7 +38,8 @@ def integrate_data(
     gradient: ArrayLike | None = None,
     score: ArrayLike | None = None,
     coupled: bool = False,
-) -> DataIntegral:
+    by: ArrayLike | None = None,
+) -> Any:
     """Integrate a function of which only some values are known.
 
     The default model finds out whether the values are noisy. Giving a `kernel`, or any of the options after
@@ -61,9 +65,11 @@ def integrate_data(
             shape (n, d). The result is then the mean of f under that distribution, by the kernel "stein".
             `bounds` then gives the support of a density that does not vanish at its edge.
         coupled: Whether the columns of y inform each other, through a fitted covariance between them.
+        by: A label for each row, such as its subject. Each label's rows are then integrated on their own.
 
     Returns:
         The posterior over the integral, as an `Integral` that also has `over`, `cumulative` and `noise`.
+        With `by`, the integrals of all the groups, as `GroupedIntegrals`.
 
     Raises:
         InputError: If an argument is wrong, or a value is not finite.
@@ -71,11 +77,22 @@ def integrate_data(
     if measure is not None and score is None:
         measure = read_measure(bounds, measure)
         x = measure.as_columns(x)
-    data = read_measurements(x, y, y_error, time_unit)
+    grouping = None if by is None else read_grouping(by)
+    require_same_order(x=x, y=y, by=by)
+    data = read_measurements(x, y, y_error, time_unit, grouping.numbers if grouping else None)
+    data = with_pooling_notices(data, grouping) if score is None else data
     options = {"nugget": nugget, "fit": fit, "noise": noise, "solver": solver}
     extras = given(gradient=gradient, score=score, coupled=coupled or None)
     if len(extras) > 1:
         raise InputError(f"{' and '.join(extras)} cannot be combined")
+    if grouping and (coupled or score is not None):
+        raise InputError(
+            f"by does not go with {next(iter(extras))}; integrate each group in a call of its own"
+        )
+    data = data if gradient is None else _with_gradients(data, gradient)
+    model = {"bounds": bounds, "measure": measure, "kernel": kernel, "log_values": log_values, **options}
+    if grouping:
+        return fit_groups(data, grouping, partial(integrate_column, **model))
     if coupled:
         clash = given(**options, y_error=y_error, log_values=log_values or None)
         if clash:
@@ -95,8 +112,7 @@ def integrate_data(
         scores = _vectors(data, score, "the score")
         results = [under_samples(data, column, scores, bounds, kernel, **options) for column in data.columns]
     else:
-        data = data if gradient is None else _with_gradients(data, gradient)
-        results = integrate_columns(data, bounds, measure, kernel, log_values, **options)
+        results = [integrate_column(data, column, **model) for column in data.columns]
     return results[0] if len(results) == 1 else joined_columns(results)
 
 
@@ -115,16 +131,20 @@ def _with_gradients(data: Measurements, gradient: ArrayLike) -> Measurements:
     return replace(data, columns=(replace(column, gradients=gradients[column.rows]),))
 
 
-def integrate_columns(
+def integrate_column(
     data: Measurements,
+    column: Column,
     bounds: ArrayLike | None = None,
     measure: Any = None,
     kernel: Entry | None = None,
     log_values: bool = False,
     **inference: Any,
-) -> list[DataIntegral]:
-    """Integrate each column by itself. An option of `inference` that is None is left to its default."""
-    return fit_each_column(data, _domain(data, bounds, measure), kernel, log_values, given(**inference))
+) -> DataIntegral:
+    """Integrate one of the columns. Without a domain, the bounds are the range of all the columns' nodes.
+
+    An option of `inference` that is None is left to its default.
+    """
+    return fit_column(data, column, _domain(data, bounds, measure), kernel, log_values, given(**inference))
 
 
 def _domain(data: Measurements, bounds: ArrayLike | None, measure: Any) -> Measure:

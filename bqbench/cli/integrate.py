@@ -95,9 +95,10 @@ def integrate(
     abs_tol: Annotated[float | None, Option(help="Stop at this absolute error.")] = None,
     max_n: Annotated[int | None, Option(help="Give up on the tolerance after so many runs.")] = None,
     n: Annotated[int | None, Option(help="Or run the program this often.")] = None,
-    jobs: Annotated[int | None, Option(help="How many runs at once.", min=1)] = None,
+    jobs: Annotated[int | None, Option(help="How many runs, or groups, at once.", min=1)] = None,
     timeout: Annotated[float | None, Option(help="The seconds that one run may take.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print a JSON object.")] = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print the table of --by as CSV.")] = False,
 ) -> None:
     """Integrate a table of nodes and values, or a program."""
     from bqbench.cli.integrals.programs import (
@@ -125,6 +126,13 @@ def integrate(
         raise InputError(f"--{'cumulative' if cumulative else 'plot'} is for problems of one dimension only")
     _check_cumulative(cumulative, file, measure)
     _check_report(report, file, measure, cumulative)
+    if by is not None:
+        asked = threshold | {"suggest": suggest or None, "report": report}
+        refuse(asked, "is for one series, and does not go with --by")
+    if as_csv and (by is None or as_json):
+        raise InputError("--csv needs --by, and does not go with --json")
+    if plot and not image:
+        image = Path("posterior.png") if is_piped else file.with_name(f"{file.stem}-posterior.png")
     model = {"kernel": kernel and read_value(kernel, "--kernel"), "noise": noise, "fit": fit}
     spending = {"n": n, "abs_tol": abs_tol, "rel_tol": rel_tol, "max_n": max_n}
     reading: dict[str, Any] = {
@@ -140,7 +148,7 @@ def integrate(
     for_tables |= {"day_first": day_first, "month_first": month_first, "suggest": suggest or None}
     for_tables |= {"missing": missing}
     if not command:
-        running = {"jobs": jobs, "timeout": timeout, "outputs": outputs, "gradient": gradient}
+        running = {"jobs": None if by else jobs, "timeout": timeout, "outputs": outputs, "gradient": gradient}
         refuse(
             spending | running | {"skip_failed": skip_failed, "cost": cost, "budget": budget},
             "needs --command",
@@ -180,14 +188,17 @@ def integrate(
         )
         if time_format and bounds:
             refuse_unclear_bounds(domain.pairs[0], time_format)
+        if by is not None:
+            from bqbench.cli.integrals.groups import integrate_groups
+
+            output: dict[str, Any] = {"image": image, "as_json": as_json, "as_csv": as_csv}
+            integrate_groups(file, options, domain, jobs=jobs, cumulative=cumulative, **output, **model)
+            return
         answer = integrate_table(file, options, domain, suggest, cumulative, **model)
         answer = with_probabilities(answer, threshold) if threshold else answer
     say_answer(answer, as_json)
-    if plot:
-        draw(
-            answer.figure,
-            image or (Path("posterior.png") if is_piped else file.with_name(f"{file.stem}-posterior.png")),
-        )
+    if image:
+        draw(answer.figure, image)
     if report:
         write_page(answer, report, "standard input" if is_piped else file.name)
     if any(named.result.converged is False for named in answer.results):

@@ -73,6 +73,12 @@ def joined_remarks(*remarks: str | None) -> str:
     return "; ".join(filter(None, remarks))
 
 
+def warnings_in(message: str) -> str:
+    """Return a message without the findings that are no cause for worry."""
+    findings = ("time is counted", "the values seem")
+    return joined_remarks(*(part for part in message.split("; ") if not part.startswith(findings)))
+
+
 def remarks_by_output(messages: list[str]) -> str:
     """Join the messages of several outputs, giving each only once, after the outputs that have it."""
     outputs: dict[str, list[str]] = {}

@@ -26,15 +26,20 @@ from bqbench.tables.measurements import Column, Measurements
 FEWEST_TO_JUDGE = 4  # nodes
 
 
-def fit_each_column(
-    data: Measurements, domain: Measure, kernel: Entry | None, log_values: bool, inference: dict[str, Any]
-) -> list[DataIntegral]:
-    """Fit the default model to each column, or one Gaussian process if any option asks for that."""
+def fit_column(
+    data: Measurements,
+    column: Column,
+    domain: Measure,
+    kernel: Entry | None,
+    log_values: bool,
+    inference: dict[str, Any],
+) -> DataIntegral:
+    """Fit the default model to a column, or one Gaussian process if any option asks for that."""
     noise = construct(Inference, inference).noise
-    if noise is not None and any(column.errors is not None for column in data.columns):
+    if noise is not None and column.errors is not None:
         raise InputError("give either y_error, which holds standard errors, or noise, which is a variance")
     is_default = kernel is None and not log_values and inference.keys() <= {"noise"}
-    is_default &= data.columns[0].gradients is None
+    is_default &= column.gradients is None
     if domain.latent.discrete_axes and not is_default:
         raise InputError(f"a kernel, a gradient or an option of the fit {NO_PROCESS}")
     if domain.has_infinite_limits:
@@ -42,19 +47,17 @@ def fit_each_column(
             raise InputError(
                 "an infinite bound needs the default model, with no kernel, gradient or fit option"
             )
-        return [_with_tail(data, column, domain, noise).integral(domain.limits) for column in data.columns]
+        return _with_tail(data, column, domain, noise).integral(domain.limits)
     is_uniform = domain.uniform_axes.all() and np.isfinite(domain.support).all()
     if is_default and is_uniform and domain.limits is None:
         domain = Uniform(domain.support).named(domain.names)  # as a box can use the rows around it
-    latent, results = domain.latent, []
-    for given in data.columns:
-        column = _usable_rows(on_latent(given, domain), latent, is_default)
-        if is_default:
-            fitted = _by_default(data, column, latent, noise)
-        else:
-            fitted = _by_one_process(data, column, latent, kernel, log_values, inference)
-        results.append(on_inputs(fitted, domain).integral(domain.limits))
-    return results
+    latent = domain.latent
+    column = _usable_rows(on_latent(column, domain), latent, is_default)
+    if is_default:
+        fitted = _by_default(data, column, latent, noise)
+    else:
+        fitted = _by_one_process(data, column, latent, kernel, log_values, inference)
+    return on_inputs(fitted, domain).integral(domain.limits)
 
 
 def on_latent(column: Column, measure: Measure) -> Column:

@@ -209,7 +209,9 @@ def fitted_of(result: DataIntegral) -> FittedColumn:
 
 def data_figure(results: Sequence[DataIntegral], in_pyplot: bool = False) -> "Figure":
     """Draw the data, the fit and the area of each result in a panel of its own."""
-    return area_figure(list(map(area_of, results)), axis_label(fitted_of(results[0]).data), in_pyplot)
+    areas, data = list(map(area_of, results)), fitted_of(results[0]).data
+    axis = label_with_unit(data.node_names[0], data.clock.description if data.clock else data.node_units[0])
+    return area_figure(areas, axis, in_pyplot)
 
 
 def area_of(result: DataIntegral) -> Area:
@@ -227,10 +229,6 @@ def area_of(result: DataIntegral) -> Area:
     if result.extrapolated:
         title += f", of which {result.extrapolated:.1%} is extrapolated"
     return Area(curve, limits, label_with_unit(fitted.column.name, fitted.column.unit), title, result.message)
-
-
-def axis_label(data: Measurements) -> str:
-    return label_with_unit(data.node_names[0], data.clock.description if data.clock else data.node_units[0])
 
 
 def label_with_unit(name: str, unit: str) -> str:

@@ -75,15 +75,19 @@ class ArrayColumn(NamedTuple):
         return numbers
 
 
-def read_measurements(x: Any, y: Any, y_error: Any = None, time_unit: str | None = None) -> Measurements:
+def read_measurements(
+    x: Any, y: Any, y_error: Any = None, time_unit: str | None = None, groups: Indices | None = None
+) -> Measurements:
     """Read arrays, lists or pandas objects. Masked entries are left out, and all others must be finite."""
     axes = _array_columns(x, "the nodes x", "(n,) or (n, d)")
     n = len(axes[0].values)
     integrands = _array_columns(y, "the values y", f"({n},) or ({n}, m)")
     if len(integrands[0].values) != n:
         raise InputError(f"for {counted(n, 'node')} y must have shape ({n},) or ({n}, m), got {np.shape(y)}")
+    if groups is not None and len(groups) != n:
+        raise InputError(f"by must hold a label for each of the {counted(n, 'row')}, and has {len(groups)}")
     errors = _error_columns(y_error, n, len(integrands))
-    _require_same_order(x=x, y=y, y_error=y_error)
+    require_same_order(x=x, y=y, y_error=y_error)
     masks = [
         np.any([each.is_masked for each in (*axes, values, error) if each is not None], axis=0)
         for values, error in zip(integrands, errors, strict=True)
@@ -93,7 +97,7 @@ def read_measurements(x: Any, y: Any, y_error: Any = None, time_unit: str | None
         if is_masked.all():
             raise InputError(f"every row of {name} is masked")
     used = np.flatnonzero(~np.all(masks, axis=0))
-    nodes, clock = _nodes(axes, used, time_unit)
+    nodes, clock = _nodes(axes, used, time_unit, groups)
     notices = _notices_on_nodes(nodes[used], clock)
     columns = tuple(
         _column(nodes, *each, notices) for each in zip(integrands, errors, masks, names, strict=True)
@@ -122,7 +126,9 @@ def _error_columns(y_error: Any, n: int, m: int) -> list[ArrayColumn | None]:
     return [*columns] * (m // len(columns))
 
 
-def _nodes(axes: list[ArrayColumn], used: Indices, time_unit: str | None) -> tuple[Array, TimeAxis | None]:
+def _nodes(
+    axes: list[ArrayColumn], used: Indices, time_unit: str | None, groups: Indices | None
+) -> tuple[Array, TimeAxis | None]:
     """Return all the nodes as numbers, and their time axis if any. The rows `used` must be finite."""
     present = [axis.values.take(used) for axis in axes]
     if not any(map(holds_times, present)):
@@ -141,7 +147,9 @@ def _nodes(axes: list[ArrayColumn], used: Indices, time_unit: str | None) -> tup
         wrong = used[np.isnan(times.seconds)]
         if len(wrong):
             raise _not_finite(wrong, "NaT")
-        clock, numbers = make_time_axis(times, read_time_unit(time_unit))
+        clock, numbers = make_time_axis(
+            times, read_time_unit(time_unit), None if groups is None else groups[used]
+        )
     except NodeError as error:
         advice = "; write dates as year-month-day" if isinstance(error, DateOrderError) else ""
         raise InputError(f"the nodes x, at index {used[error.indices[0]]}: {error}{advice}") from None
@@ -213,7 +221,7 @@ def _array_columns(given: Any, what: str, shapes: str) -> list[ArrayColumn]:
     return columns
 
 
-def _require_same_order(**given: Any) -> None:
+def require_same_order(**given: Any) -> None:
     """Refuse pandas objects with the same index in different orders, since rows are paired by position."""
     labelled = [(name, each.index) for name, each in given.items() if hasattr(each, "iloc")]
     for name, index in labelled[1:]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bqbench.cli.terminal import jsonable, note, say, say_table
 from bqbench.core.files import replacing
-from bqbench.core.text import match
+from bqbench.core.text import match, warnings_in
 from bqbench.drawing import FORMATS
 
 if TYPE_CHECKING:
@@ -17,8 +17,6 @@ if TYPE_CHECKING:
     from bqbench.results.answers.answer import Answer
     from bqbench.results.integral import Integral
     from bqbench.results.probability import Probability
-
-_FINDINGS = ("time is counted", "the values seem")  # the parts of a message that are no cause for worry
 
 
 @dataclass(frozen=True)
@@ -83,8 +81,9 @@ def say_answer(answer: Printout, as_json: bool) -> None:
     for named in answer.results:
         message = named.shown.message
         if message:
-            is_plain = all(each.startswith(_FINDINGS) for each in message.split("; "))
-            note(f"{'note' if is_plain else 'warning'}: {f'{named.name}: ' * are_several}{message}")
+            note(
+                f"{'warning' if warnings_in(message) else 'note'}: {f'{named.name}: ' * are_several}{message}"
+            )
     if as_json:
         say(json.dumps(jsonable(_fields(answer))))
         return

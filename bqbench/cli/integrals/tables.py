@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from bqbench.api.data import integrate_columns
+from bqbench.api.data import integrate_column
 from bqbench.cli.integrals.answer import NamedResult, Printout
 from bqbench.cli.integrals.cumulative import write_cumulative
 from bqbench.cli.integrals.domain import DomainOptions
@@ -17,10 +17,9 @@ from bqbench.core.aims import Failure
 from bqbench.core.errors import InputError, NodeError
 from bqbench.entries import given
 from bqbench.evaluation.program import spelled_inputs
-from bqbench.fitting.columns import range_of_nodes
 from bqbench.fitting.suggestions import suggestions
 from bqbench.measures.base import Measure
-from bqbench.results.data_integral import DataIntegral, data_figure
+from bqbench.results.data_integral import DataIntegral, data_figure, fitted_of
 from bqbench.tables.listing import counted
 from bqbench.tables.measurements import Column, Measurements
 from bqbench.tables.options import TableOptions
@@ -35,16 +34,9 @@ def integrate_table(
     cumulative: Path | None,
     **model: Any,
 ) -> Printout:
-    if options.errors and model["noise"] is not None:
-        raise InputError("give either --errors, which names standard errors, or --noise, which is a variance")
-    table = read_table(file, options)
-    pa.default_memory_pool().release_unused()  # 150 MB for a million rows, which the fit can use
+    table = read_and_note(file, options, model["noise"])
     data = table.data
-    _note_reading(table)
     arguments = domain.arguments(may_be_times=data.clock is not None)
-    # Columns with different gaps get the same bounds. Nodes that have no range are refused by the fit.
-    if not domain.dim and np.diff(range_of_nodes(data)).all():
-        arguments["bounds"] = range_of_nodes(data)
     results = [_fit(table, column, **arguments, **model) for column in data.columns]
     if data.clock and data.clock.has_labels and results[0].bounds is not None:
         ends = results[0].bounds[0]
@@ -53,7 +45,7 @@ def integrate_table(
         NamedResult(column.name, result, _own_facts(table, column, result))
         for column, result in zip(data.columns, results, strict=True)
     ]
-    answer = Printout(named, partial(data_figure, results), _shared_facts(table, results[0]))
+    answer = Printout(named, partial(data_figure, results), table_facts(table) | domain_facts(results[0]))
     if cumulative:
         write_cumulative(cumulative, data, results)
     if not suggest:
@@ -77,7 +69,12 @@ def with_probabilities(answer: Printout, threshold: dict[str, list[float]]) -> P
     return replace(answer, results=asked)
 
 
-def _note_reading(table: Table) -> None:
+def read_and_note(file: Path, options: TableOptions, noise: str | None) -> Table:
+    """Read the table, and say what was taken from it."""
+    if options.errors and noise is not None:
+        raise InputError("give either --errors, which names standard errors, or --noise, which is a variance")
+    table = read_table(file, options)
+    pa.default_memory_pool().release_unused()  # 150 MB for a million rows, which the fit can use
     data = table.data
     values, nodes, errors = (
         ", ".join(map(repr, dict.fromkeys(names)))
@@ -88,17 +85,17 @@ def _note_reading(table: Table) -> None:
     note(f"Read {rows}{sheet}: f is {values}, at {nodes}" + f", with errors {errors}" * bool(errors))
     for remark in table.remarks:
         note(remark)
+    return table
 
 
 def _fit(table: Table, column: Column, **arguments: Any) -> DataIntegral:
     """Integrate one column, and name the file's lines in an error about its nodes."""
     assert column.rows is not None
     try:
-        [result] = integrate_columns(replace(table.data, columns=(column,)), **arguments)
+        return integrate_column(table.data, column, **arguments)
     except NodeError as error:
         places = " and ".join(f"{table.row_word} {column.rows[at]}" for at in error.indices)
         raise InputError(f"{table.source}: {places}: {error}") from None
-    return result
 
 
 def _own_facts(table: Table, column: Column, result: DataIntegral) -> dict[str, Any]:
@@ -113,8 +110,9 @@ def _own_facts(table: Table, column: Column, result: DataIntegral) -> dict[str, 
     return facts | given(extrapolated=result.extrapolated)
 
 
-def _shared_facts(table: Table, result: DataIntegral) -> dict[str, Any]:
-    data, clock = table.data, table.data.clock
+def table_facts(table: Table) -> dict[str, Any]:
+    """Return the fields of the JSON that say which parts of the file were read."""
+    data = table.data
     return {
         "columns": {
             "nodes": list(data.node_names),
@@ -122,8 +120,15 @@ def _shared_facts(table: Table, result: DataIntegral) -> dict[str, Any]:
             "errors": list(table.error_names),
         },
         "sheet": table.sheet,
-        "bounds": None if result.bounds is None else result.bounds.tolist(),
         "node_units": [unit or None for unit in data.node_units],
+    }
+
+
+def domain_facts(result: DataIntegral) -> dict[str, Any]:
+    """Return the fields of the JSON that give an integral's bounds, and how its time is counted."""
+    clock = fitted_of(result).data.clock
+    return {
+        "bounds": None if result.bounds is None else result.bounds.tolist(),
         "time_unit": result.time_unit,
         "time_origin": clock.labels(np.zeros(1))[0] if clock and clock.has_labels else None,
     }

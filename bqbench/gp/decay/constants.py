@@ -36,6 +36,7 @@ EXTRAPOLATION_ERROR = 0.05  # of an area outside the rows, as nothing shows that
 RISE_ERROR = 0.2  # the same before the first row, if the curve may have risen from zero there
 MOST_WIDER = 3.0  # times the default model's error; draws that are less sure do not suit the rows
 WIDENING = 1.1  # of each candidate's posterior, as few values can suit one by chance
+TABLE_ROWS, TABLE_REACH = 1000, (1e-4, 1e4)  # of a table of the tail, spaced evenly in the logarithm
 
 # The messages
 LARGE_TAIL = 0.2  # of the integral; the usual limit in pharmacokinetics

@@ -10,7 +10,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
 from bqbench.gp.belief import Belief, gaussian_belief
-from bqbench.gp.curve.fit import CurveFit
+from bqbench.gp.curve.fit import CurveFit, TabulatedCurve
 from bqbench.gp.decay import constants as const
 from bqbench.gp.decay.decline import Decline, NoDecayError, find_decline
 from bqbench.gp.decay.posterior import DecayDraws
@@ -99,6 +99,13 @@ class DecayingCurve:
             mean[~is_early] = self._decline.sign * median
         shares = self._head_error * (x < self._first) + self._tail_error * (x > self._last)
         return mean, np.hypot(std, shares * mean)
+
+    def tabulated(self, lower: float, upper: float) -> TabulatedCurve:
+        """Return `predict` between two limits as a table, which is far quicker at a million points."""
+        early = self._curve.tabulated(lower, self._last).grid
+        late = self._last + self._span * np.geomspace(*const.TABLE_REACH, const.TABLE_ROWS)
+        grid = np.union1d(early, np.minimum(late, upper))
+        return TabulatedCurve(grid, *self.predict(grid[:, None]))
 
     def extrapolation(self, box: Array) -> tuple[float, list[str]]:
         """Return the share of an integral that lies past the last value, and remarks on what is assumed."""

@@ -61,6 +61,15 @@ class TimeAxis:
         seconds = np.round(numbers * NANOSECONDS[self.unit] / 1e9, 6)
         return (seconds + self.origin.seconds[0]) % DAY * 1e9 / NANOSECONDS[self.unit]
 
+    def restarted(self, numbers: Array) -> tuple["TimeAxis", Array]:
+        """Return the axis that some of the nodes would have on their own, and their numbers on it."""
+        if self.kind == "durations":
+            return self, numbers
+        stamps = Times.from_numpy(self._stamps(numbers))
+        return _axis_of(
+            replace(self.origin, seconds=stamps.seconds, nanoseconds=stamps.nanoseconds), self.unit
+        )
+
     def numbers(self, given: Any, what: str) -> Array:
         """Convert bounds or points, given as times or already as numbers, to numbers of the same shape."""
         try:
@@ -177,6 +186,10 @@ def make_time_axis(times: Times, unit: str, groups: np.ndarray | None = None) ->
         for rows in rows_of_groups(np.zeros(len(days)) if groups is None else groups):
             days[rows] = _midnights_passed(times, rows)
         times = replace(times, seconds=times.seconds + DAY * days)
+    return _axis_of(times, unit)
+
+
+def _axis_of(times: Times, unit: str) -> tuple[TimeAxis, Array]:
     if times.kind == "durations":
         origin = replace(times, seconds=np.zeros(1), nanoseconds=np.zeros(1))
     else:
