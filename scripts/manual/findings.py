@@ -25,7 +25,7 @@ from scripts.benchmarks.answers import answer_errors, answer_intervals, answer_t
 from scripts.benchmarks.optimum import optimum_problems, optimum_summary
 from scripts.benchmarks.published import published
 from scripts.benchmarks.weights import weights
-from scripts.calibration import curve_trials
+from scripts.calibration import curve_trials, tail_trials
 from scripts.calibration.edges import edges
 from scripts.calibration.related_trials import chains, several_outputs
 from scripts.manual import reliability_tables
@@ -298,6 +298,14 @@ def curves():
     ).rename_axis("Family")
 
 
+def tails():
+    table = tail_trials.scores(tail_trials.REPORTED, seed=2, count=80)
+    shown = table[["ours", "usual", "half"]].map("{:.1e}".format)
+    shown = shown.join(table[["covered", "refused"]].map("{:.0%}".format))
+    shown.columns = ["Error", "The usual rule's", "Half-width", "Covered", "Refused"]
+    return shown.rename_axis("Family")
+
+
 TABLES = {
     table.__name__: table
     for table in (
@@ -340,6 +348,7 @@ TABLES = {
         optimum_summary,
         optimum_problems,
         curves,
+        tails,
     )
 }
 

@@ -29,7 +29,8 @@ def test_the_json_holds_a_list_of_the_subjects_areas(cli, bounds, areas):
 
 def test_the_files_keep_labels_as_text_and_a_bad_group_is_named(cli):
     Path("t.csv").write_text(DOSES.to_csv(index=False) + "D,1,2\n")
-    result = cli("integrate t.csv --by subject --csv --cumulative c.csv --plot", 1)
+    result = cli("integrate t.csv --by subject --csv --cumulative c.csv --plot")
+    assert result.exit_code == 1
     table, running = (
         pd.read_csv(each, dtype={"subject": str}) for each in (io.StringIO(result.stdout), "c.csv")
     )
@@ -51,4 +52,11 @@ def test_one_series_of_dates_to_infinity(cli):
 @pytest.mark.parametrize("option", ["--suggest 2", "--above 1", "--report r.html", "--csv --json"])
 def test_what_does_not_go_with_groups_is_refused(cli, option):
     DOSES.to_csv("t.csv", index=False)
-    assert "does not go with" in cli(f"integrate t.csv --by subject {option}", 2).stderr
+    assert "does not go with" in cli(f"integrate t.csv --by subject {option}").stderr
+
+
+def test_several_processes_give_the_same_table(cli):
+    DOSES.to_csv("t.csv", index=False)
+    alone, shared = (cli(f"integrate t.csv --by subject --jobs {jobs}").stdout for jobs in (1, 2))
+    assert alone == shared
+    assert [line.split()[0] for line in alone.splitlines()] == ["subject", *LABELS]
