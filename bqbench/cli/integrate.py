@@ -133,7 +133,7 @@ def integrate(
         raise InputError("--csv needs --by, and does not go with --json")
     if plot and not image:
         image = Path("posterior.png") if is_piped else file.with_name(f"{file.stem}-posterior.png")
-    model = {"kernel": kernel and read_value(kernel, "--kernel"), "noise": noise, "fit": fit}
+    model: dict[str, Any] = {"kernel": kernel and read_value(kernel, "--kernel"), "noise": noise, "fit": fit}
     spending = {"n": n, "abs_tol": abs_tol, "rel_tol": rel_tol, "max_n": max_n}
     reading: dict[str, Any] = {
         "by": by,
