@@ -119,7 +119,7 @@ def _say_table(groups: GroupedIntegrals) -> None:
 def _say_csv(groups: GroupedIntegrals) -> None:
     frame = groups.to_frame().reset_index(allow_duplicates=True)
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    for row in (frame.columns, *frame.fillna("").itertuples(index=False)):
+    for row in (frame.columns, *frame.astype(object).fillna("").itertuples(index=False)):
         writer.writerow(spreadsheet_text(printable(each)) if isinstance(each, str) else each for each in row)
 
 
