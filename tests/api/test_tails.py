@@ -72,7 +72,7 @@ def test_other_shapes(x, y, area):
     assert result.mean == pytest.approx(area, rel=0.05, abs=0)
 
 
-@pytest.mark.parametrize("y", [T, 1 + 0 * T, 1 + dose(T), 1 / (1 + T), 5 - T])
+@pytest.mark.parametrize("y", [T, 1 + 0 * T, 1 + dose(T), 0.1 + 10 * np.exp(-0.3 * T), 1 / (1 + T), 5 - T])
 def test_values_that_do_not_decay_are_refused(y):
     with pytest.raises(bq.InputError, match="needs values that decay to zero"):
         bq.integrate_data(T, y, FOR_EVER)

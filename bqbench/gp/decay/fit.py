@@ -129,7 +129,7 @@ class DecayingCurve:
             remarks.append(
                 f"the values end at about zero, and are taken to stay there after {self._last:.6g}"
             )
-        elif self._draws.divergent > const.DOUBTFUL:
+        elif self._draws.may_level_off:
             remarks.append("the area is taken to be finite, though the values may be levelling off")
         elif self._draws.is_slowing:
             remarks.append(
@@ -168,10 +168,10 @@ def _continuation(decline: Decline) -> DecayDraws | None:
     if decline.first_zero is None:
         if draws is None:
             raise NoDecayError(f"fewer than {const.FEWEST_ROWS} of them show a fall")
-        if draws.divergent > const.MOST_DIVERGENT:
+        if not draws.decays:
             raise NoDecayError("they rise, level off, or fall too slowly to show a finite area")
         return draws
-    if draws is None or draws.divergent > const.MOST_DIVERGENT:
+    if draws is None or not draws.decays:
         return None
     # A zero is a value below detection only if the decay explains it.
     return draws if np.median(draws.f(np.array([decline.first_zero]))) < decline.y.min() else None

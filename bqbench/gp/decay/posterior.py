@@ -9,9 +9,10 @@ weighted by their evidence.
 
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel, softmax
+from scipy.special import expit, exprel, logit, logsumexp, softmax
 
 from bqbench.core.arrays import Array
 from bqbench.gp.decay import constants as const
@@ -20,15 +21,39 @@ from bqbench.gp.decay.decline import Decline
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
+class _Shapes(NamedTuple):
+    """The candidates' trends and transients."""
+
+    bends: Array
+    prior_stds: Array  # of the weights
+    priors: Array
+
+
+class _Candidates(NamedTuple):
+    """The posterior of each shape under each noise."""
+
+    shapes: _Shapes
+    roots: Array  # the triangular factors of the least-squares problems, with the values as the last column
+    scores: Array  # the log posterior probabilities, up to a constant
+
+
 class DecayDraws:
-    """Curves that continue a decline. Each has a finite area, and `divergent` is the share that had none."""
+    """Curves that continue a decline, each with a finite area.
+
+    Attributes:
+        divergent: The share of the draws that had no finite area, and were left out.
+        chance_of_baseline: The probability that the values decay to a level above zero instead.
+    """
 
     def __init__(self, decline: Decline) -> None:
         self._origin, self._span, self._unit = decline.x[0], np.ptp(decline.x), decline.y.max()
         self._nodes = self._standard(decline.x)
         self._rates = np.array([rate for rate in const.RATES if rate * self._nodes[1] <= 2])
         errors = None if decline.errors is None else decline.errors / self._unit
-        self._bends, self._weights = self._draw(decline.y / self._unit, errors)
+        y = decline.y / self._unit
+        candidates = self._fit(_shapes(self._rates), y, *_noises(y, errors))
+        self.chance_of_baseline = self._chance_of_a_baseline(candidates, y, errors)
+        self._bends, self._weights = self._draw(candidates)
         end_slope = np.median(self._slopes(1.0))
         self._horizon = 1 + const.HORIZON / max(end_slope, 1.0)
         # Past the horizon f falls as (1 + bend · s)^(−slope / bend), whose area is finite if slope > bend.
@@ -37,6 +62,15 @@ class DecayDraws:
         has_area = self._slopes(self._horizon) > least_slopes
         self.divergent = 1 - float(has_area.mean())
         self._bends, self._weights = self._bends[has_area], self._weights[has_area]
+
+    @property
+    def decays(self) -> bool:
+        """Whether the values may well decay to zero, and fast enough for a finite area."""
+        return self.divergent <= const.MOST_DIVERGENT and self.chance_of_baseline < const.SURE_BASELINE
+
+    @property
+    def may_level_off(self) -> bool:
+        return self.divergent > const.DOUBTFUL or self.chance_of_baseline > const.LIKELY_BASELINE
 
     @property
     def starts_slowly(self) -> bool:
@@ -100,10 +134,20 @@ class DecayDraws:
     def _bends_at(self, s: float) -> Array:
         return self._bends / (1 + self._bends * s)
 
-    def _draw(self, y: Array, errors: Array | None) -> tuple[Array, Array]:
+    def _draw(self, candidates: _Candidates) -> tuple[Array, Array]:
         """Return each draw's bend, and its weights: the level, the slope and those of the transients."""
-        bends, prior_stds, shape_priors = _shapes(self._rates)
-        noises, noise_priors = _noises(y, errors)
+        (bends, prior_stds, _), roots, scores = candidates
+        # Systematic resampling and opposite pairs of draws keep the sampling error small.
+        pairs, m = const.DRAWS // 2, prior_stds.shape[1]
+        drawn = np.searchsorted(softmax(scores.ravel()).cumsum(), (np.arange(pairs) + 0.5) / pairs)
+        shape, noise = np.unravel_index(drawn, scores.shape)
+        normals = np.random.default_rng(0).standard_normal((pairs, m, 1)) * [const.WIDENING, -const.WIDENING]
+        weights = np.linalg.solve(roots[shape, noise, :m, :m], roots[shape, noise, :m, m:] + normals)
+        return np.repeat(bends[shape], 2), (weights.mT * prior_stds[shape, None]).reshape(-1, m)
+
+    def _fit(self, shapes: _Shapes, y: Array, noises: Array, noise_priors: Array) -> _Candidates:
+        """Condition each shape on positive values, under each row of deviations of their logarithms."""
+        bends, prior_stds, shape_priors = shapes
         n, m = len(y), prior_stds.shape[1]
         basis = np.ones((len(bends), n, m))
         basis[..., 1] = -_scaled_trend(bends[:, None], self._nodes)
@@ -113,18 +157,22 @@ class DecayDraws:
         system[..., :n, :m] = (basis * prior_stds[:, None])[:, None] / noises[..., None]
         system[..., :n, m] = np.log(y) / noises
         system[..., n:, :m] = np.eye(m)
-        r = np.asarray(np.linalg.qr(system, mode="r"))
-        log_det = np.log(np.abs(r.diagonal(axis1=2, axis2=3)[..., :m])).sum(axis=2) + np.log(noises).sum(
-            axis=1
-        )
-        scores = np.log(np.outer(shape_priors, noise_priors)) - log_det - r[..., m, m] ** 2 / 2
-        # Systematic resampling and opposite pairs of draws keep the sampling error small.
-        pairs = const.DRAWS // 2
-        drawn = np.searchsorted(softmax(scores.ravel()).cumsum(), (np.arange(pairs) + 0.5) / pairs)
-        shape, noise = np.unravel_index(drawn, scores.shape)
-        normals = np.random.default_rng(0).standard_normal((pairs, m, 1)) * [const.WIDENING, -const.WIDENING]
-        weights = np.linalg.solve(r[shape, noise, :m, :m], r[shape, noise, :m, m:] + normals)
-        return np.repeat(bends[shape], 2), (weights.mT * prior_stds[shape, None]).reshape(-1, m)
+        roots = np.asarray(np.linalg.qr(system, mode="r"))
+        diagonals = np.abs(roots.diagonal(axis1=2, axis2=3))
+        log_det = np.log(diagonals[..., :m]).sum(axis=2) + np.log(noises).sum(axis=1) + np.log(y).sum()
+        scores = np.log(np.outer(shape_priors, noise_priors)) - log_det - diagonals[..., m] ** 2 / 2
+        return _Candidates(shapes, roots, scores)
+
+    def _chance_of_a_baseline(self, without: _Candidates, y: Array, errors: Array | None) -> float:
+        """Return the probability that the values decay exponentially to a level above zero."""
+        is_plain = (without.shapes.bends == 0) & (without.shapes.prior_stds[:, 2] == 0)
+        shapes, scores = _Shapes(*(each[is_plain] for each in without.shapes)), []
+        noises, priors = _noises(y, errors)
+        for baseline in y.min() * np.array(const.BASELINES):
+            above = y - baseline
+            scores.append(logsumexp(self._fit(shapes, above, noises * y / above, priors).scores))
+        log_prior_odds = logit(const.BASELINE_PRIOR) - np.log(len(scores))
+        return float(expit(log_prior_odds + logsumexp(scores) - logsumexp(without.scores)))
 
 
 def _trend(bends: Array, s: Array) -> Array:
@@ -136,8 +184,8 @@ def _scaled_trend(bends: Array, s: Array) -> Array:
     return _trend(bends, s) / _trend(bends, np.ones(1))
 
 
-def _shapes(rates: Array) -> tuple[Array, Array, Array]:
-    """Return each candidate's bend, the prior deviations of its weights, and its prior probability."""
+def _shapes(rates: Array) -> _Shapes:
+    """Return the shapes whose transients have some of these rates."""
     transients = list(product(const.SLOWEST_RATES, const.AMPLITUDES))
     powers = list(product(const.POWER_OFFSETS, const.POWER_TRANSIENTS))
     free = const.FREE_AMPLITUDES
@@ -151,7 +199,7 @@ def _shapes(rates: Array) -> tuple[Array, Array, Array]:
         ]
     ).T
     of_trend = np.tile([const.LEVEL_STD, const.SLOPE_STD], (len(bends), 1))
-    return bends, np.hstack([of_trend, amplitudes[:, None] * (rates >= slowest[:, None])]), priors
+    return _Shapes(bends, np.hstack([of_trend, amplitudes[:, None] * (rates >= slowest[:, None])]), priors)
 
 
 def _noises(y: Array, errors: Array | None) -> tuple[Array, Array]:
