@@ -142,7 +142,7 @@ def cells_of(groups: GroupedIntegrals) -> list[Cell]:
     cells, names = [], groups._column_names
     for label, row in zip(groups.labels, groups._results, strict=True):
         for column, each in zip(names, row, strict=True):
-            title = f"{groups._name} {label}" + f", {column}" * (len(names) > 1)
+            title = f"{groups._name} {label}" + f" ({column})" * (len(names) > 1)
             outcome = (None, f"not integrated: {each}") if isinstance(each, str) else (each, each.message)
             cells.append(Cell(label, column, title, *outcome))
     return cells

@@ -61,8 +61,9 @@ def integrate_groups(
         groups = fit_groups(table.data, grouping, partial(integrate_column, **arguments, **model), spread)
     for remark in remarks_on_groups(groups):
         note(f"warning: {remark}")
-    if table.data.clock:
-        note(f"note: time is counted in {table.data.clock.unit}")
+    clock = table.data.clock
+    if clock:
+        note(f"note: time is counted in {clock.unit}" + " since each group's first" * clock.has_labels)
     if as_json:
         say(json.dumps(jsonable(_fields(table, groups))))
     elif as_csv:
