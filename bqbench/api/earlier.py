@@ -35,7 +35,9 @@ def read_evaluations(
         raise InputError(f"expected a pair of nodes and values, got {brief(pair)}")
     nodes = read_nodes(pair[0], problem.measure, called)
     values = shaped_values(pair[1], nodes, False, problem.outputs != 1)
-    entries = Entries.at(Sites(nodes[None]), values[:, None] if values.ndim == 1 else values)
+    entries = Entries.at(
+        Sites(nodes[None]), values[:, None] if values.ndim == 1 else values.reshape(len(nodes), -1)
+    )
     problem.for_method(entries)  # refuses a value that the method cannot use
     if most is None:
         problem.method.check_size(problem.measure.latent, len(nodes))

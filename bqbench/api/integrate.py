@@ -50,7 +50,7 @@ def integrate(
     If f raises or is interrupted, the exception's `evaluations` has the nodes and values so far.
 
     Args:
-        f: Maps points of shape (n, d) to values of shape (n,), or (n, m) if it has m outputs.
+        f: Maps points of shape (n, d) to values of shape (n,), or (n, ...) if it has several outputs.
         bounds: A pair of limits for each dimension, for ∫ f dx. They may be infinite, reversed or equal.
             A limit may also be a function of the earlier coordinates, which gets an array for each.
         measure: Or a distribution, for the mean of f under it: a `Uniform`, a `Gaussian`, a `Sphere`, a
@@ -62,7 +62,8 @@ def integrate(
         max_n: With a tolerance, the number of evaluations at which to give up.
         args: Further arguments for f, after the points.
         vectorized: If false, f gets one point at a time: a float, or an array of shape (d,).
-        points: On a line, where f is known to have a jump, a kink, a peak or a singularity.
+        points: Where f is known to have a jump, a kink, a peak or a singularity. In several dimensions each
+            is a row of coordinates, at which the domain is cut along every axis.
         journal: A CSV file that keeps every evaluation. No node that it holds is evaluated again.
         workers: How many threads evaluate f at once, or an executor that does. With this or a journal, each
             call of f gets a single node.

@@ -1,5 +1,6 @@
 """Integrating a function that bqbench cannot call."""
 
+import math
 import weakref
 from os import PathLike
 from typing import Any, Self
@@ -114,7 +115,7 @@ class Session:
 
         Args:
             x: The nodes, with shape (k, d) or, on a line, (k,). A DataFrame is matched to named inputs.
-            y: Their values, with shape (k,), or (k, m) if f has m outputs. One that is None, masked or
+            y: Their values, with shape (k,), or (k, ...) for several outputs. One that is None, masked or
                 not finite makes its node a failed evaluation. For an evidence, though, −∞ is a value.
             gradient: With `gradient=True`, the gradient at each node, with shape (k, d).
             level: With levels, the one that was evaluated, counted from 0.
@@ -126,12 +127,14 @@ class Session:
         nodes = as_points(measure.as_columns(x), measure.dim, "the nodes x")
         sites = Sites(nodes[None], np.full((1, len(nodes), 1), self._source(level)))
         self._refuse_outside(sites)
-        new = self._new_rows(self._entries(sites, y, gradient))
+        entries, shape = self._entries(sites, y, gradient)
+        new = self._new_rows(entries)
         if self._problem.costs:
             self._refuse_unasked(list(new))
         if any(key in self._store.positions for key in new):  # the run has gone around it, and starts again
             self._loop = None
         if new:
+            self._store.note_shape(shape)
             self._store.add(Entries.of_rows(new))
         self._settle(keys_of(sites), nodes)
         self._lacking()
@@ -215,13 +218,13 @@ class Session:
             )
         return int(level or 0)
 
-    def _entries(self, sites: Sites, y: Any, gradient: Any) -> Entries:
-        """Read what is told, and refuse what the method cannot use."""
+    def _entries(self, sites: Sites, y: Any, gradient: Any) -> tuple[Entries, tuple[int, ...]]:
+        """Return what is told, and the shape of one value. Refuse what the method cannot use."""
         problem, nodes = self._problem, sites.x[0]
         values = shaped_values(
             _filled(y, len(nodes)), nodes, problem.method.takes_any_value, problem.outputs != 1
         )
-        rows = values[:, None] if values.ndim == 1 else values
+        rows = values.reshape(len(nodes), math.prod(values.shape[1:]))
         if problem.method.takes_gradients:
             if gradient is None and problem.is_value(rows).any():
                 raise InputError("this session needs the gradient too, as in tell(x, y, gradient=g)")
@@ -236,7 +239,7 @@ class Session:
             layout = self._store.layout_with(valued)
             if layout != self._store.layout:
                 abandon(problem.start(layout.width))  # refuses several outputs, if the method takes only one
-        return entries
+        return entries, values.shape[1:]
 
     def _new_rows(self, entries: Entries) -> dict[Key, Row | None]:
         """Return the rows that are news: those of new nodes, and values in the place of failures."""
@@ -325,7 +328,7 @@ def _filled(told: Any, count: int, width: int = 1) -> Any:
     """Return what is told of `count` nodes with an item for each, in which NaNs stand for what is missing."""
     if told is None:
         told = [None] * count
-    if count == 1 and len(_shape(told)) < 2 and _shape(told) != (1,):
+    if count == 1 and _shape(told)[:1] != (1,):
         told = [told]  # a single node's value or row may come without the axis for the nodes
     if not isinstance(told, list | tuple):
         return told

@@ -4,6 +4,7 @@ A source is one of the functions that an integral draws on. An ordinary integral
 with levels has a source for each level.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -32,6 +33,15 @@ class Layout:
     has_gradient: bool = False
     in_logs: bool = False
     levels: int = 0  # 0 for an integral without levels
+    shape: tuple[int, ...] = ()  # of f's value at a node, if that has several axes; a row holds it flat
+
+    def with_shape(self, shape: tuple[int, ...]) -> "Layout":
+        """Return the layout once a value has had this shape. A flat row of the right length always fits."""
+        if len(shape) < 2 or math.prod(shape) == 1 or shape == self.shape:
+            return self
+        if self.shape:
+            raise InputError(f"f has ragged outputs: a value of shape {shape}, and {self.shape} before")
+        return self if self.outputs else replace(self, shape=shape)
 
     @property
     def width(self) -> int:
@@ -102,6 +112,10 @@ class Store:
         self._unindexed.append((self._size, entries))
         self._size += entries.n
 
+    def note_shape(self, shape: tuple[int, ...]) -> None:
+        """Record the shape of a value of f, before its row is added."""
+        self.layout = self.layout.with_shape(shape)
+
     def add_new(self, entries: Entries) -> None:
         """Add the entries whose keys have no value yet. A key that has one keeps it."""
         rows: dict[Key, Row | None] = {}
@@ -123,9 +137,11 @@ class Store:
             return layout
         if width == 1 and np.isnan(entries.rows).all():  # an undefined f does not show its number of outputs
             return layout
-        if layout.outputs:
+        if layout.outputs or (layout.shape and width != math.prod(layout.shape)):
             node = node_name(entries.nodes[entries.failed.argmin()])
-            raise InputError(f"f has ragged outputs: {width} at {node}, and {layout.width} before")
+            raise InputError(
+                f"f has ragged outputs: {width} at {node}, and {layout.shape or layout.width} before"
+            )
         return replace(layout, outputs=width)
 
     @property

@@ -45,7 +45,7 @@ def checked_values(returned: ArrayLike, x: Array) -> Array:
 def shaped_values(
     returned: Any, x: Array, may_be_complex: bool = False, may_be_several: bool = False
 ) -> Array:
-    """Return the values with shape (n,), or (n, m) for several outputs. A masked one becomes NaN."""
+    """Return the values with shape (n,), or (n, ...) for several outputs. A masked one becomes NaN."""
     n = len(x)
     try:
         is_complex = np.iscomplexobj(returned)
@@ -61,7 +61,7 @@ def shaped_values(
         raise InputError(f"the values of f must be {kind}, got {brief(returned)}") from None
     if values.shape in ((n,), (n, 1)):
         values = values.reshape(n)
-    elif not (may_be_several and values.ndim == 2 and len(values) == n and values.size):
+    elif not (may_be_several and values.ndim >= 2 and len(values) == n and values.size):
         raise ShapeError(
             f"for nodes of shape {x.shape} the values of f must have shape ({n},) or "
             f"({n}, {'m' if may_be_several else 1}), got {values.shape}"

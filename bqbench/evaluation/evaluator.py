@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial
+from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,10 +100,13 @@ class Evaluator:
         except Exception as error:
             self._advise_on(error)
             raise
+        if len(x) == 1 and isinstance(returned, Number):  # as SciPy's multivariate densities give for one row
+            returned = [returned]
         try:
             values = shaped_values(returned, x, self._is_lenient, self._may_be_several)
         except ShapeError as error:
             raise InputError(f"{error}; {_ONE_AT_A_TIME}") from None
+        self._store.note_shape(values.shape[1:])
         self._store.add(Entries.at(sites, values.reshape(len(x), -1)))
         if hasattr(returned, "mask"):
             is_masked = masked_among(returned).reshape(len(x), -1).any(axis=1)
@@ -195,10 +199,14 @@ class Evaluator:
             shape = np.squeeze(value).shape
         except ValueError:  # it is ragged
             shape = (0,)
-        if shape and not (self._may_be_several and len(shape) == 1 and shape[0]):
+        if shape and not (self._may_be_several and all(shape)):
             expected = "one number, or one for each output" if self._may_be_several else "one number"
             where = self._problem.measure.name_point(node)
             raise InputError(f"f must return {expected}, but at {where} it returned {brief(value)}")
+        if self._integrand.is_vectorized and np.shape(value)[:1] == (1,):
+            self._store.note_shape(np.shape(value)[1:])
+        elif len(shape) > 1:
+            self._store.note_shape(np.shape(value))
         value = None if value is None else np.reshape(value, (1, -1))
         if hasattr(value, "mask") and masked_among(value).any():
             self._causes[node.tobytes()] = None

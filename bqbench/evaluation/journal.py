@@ -227,6 +227,7 @@ class UserJournal(Journal):
             raise wrong_order
         if self.layout.outputs is None and theirs.outputs != 1:
             self.layout = replace(self.layout, outputs=theirs.outputs)
+        self.layout = replace(self.layout, shape=theirs.shape)
         ours = replace(self.layout, outputs=self.layout.outputs or 1)
         if replace(theirs, in_logs=ours.in_logs) != ours:
             raise InputError(f"it holds {_kind(theirs)}, and not {_kind(ours)}; use another file")
@@ -238,7 +239,7 @@ class UserJournal(Journal):
 
     def _check_function(self, theirs: str, ours: str) -> None:
         """Refuse other args, which make another f. Only warn of another command, which may be the same."""
-        both = [re.sub(r"f\[0\]", "f", cell, count=1) for cell in _folded([theirs, ours])]
+        both = [re.sub(r"f(\[0\])+", "f", cell, count=1) for cell in _folded([theirs, ours])]
         if both[0] == both[1]:
             return
         have_args = all(each.removeprefix("log ").startswith("f with args") for each in both)

@@ -8,10 +8,11 @@ import ast
 import cmath
 import csv
 import io
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import product, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,7 +32,7 @@ _AXIS = re.compile(
     re.IGNORECASE,
 )
 _LEVEL = re.compile(r"level from 0 to (\d{1,3})", re.IGNORECASE)
-_OUTPUT = re.compile(r"(log )?f\[\d+\]", re.IGNORECASE)
+_OUTPUT = re.compile(r"(log )?f(?P<indices>(\[\d+\])+)", re.IGNORECASE)
 _DERIVATIVE = re.compile(r"df/dx\d*", re.IGNORECASE)
 
 
@@ -102,7 +103,8 @@ def is_same_axis(one: str, other: str) -> bool:
 def columns_for(layout: Layout, description: str = "") -> list[str]:
     """Return the cells of a header that follow those of the node."""
     name, outputs = "log f" if layout.in_logs else "f", layout.outputs or 1
-    first, *others = [name] if outputs == 1 else [f"{name}[{index}]" for index in range(outputs)]
+    indices = product(*map(range, layout.shape or [outputs])) if outputs > 1 else [()]
+    first, *others = [name + "".join(f"[{each}]" for each in index) for index in indices]
     if layout.has_gradient:
         others = [f"df/d{axis}" for axis in _coordinate_names(layout.dim)]
     level = [f"level from 0 to {layout.levels - 1}"] if layout.levels else []
@@ -133,11 +135,16 @@ def layout_in(header: list[str]) -> Layout:
     dim = len(axes_in(header))
     level = _LEVEL.fullmatch(header[dim]) if len(header) > dim else None
     first, *others = header[dim + bool(level) :] or [""]
-    outputs = len(list(takewhile(_OUTPUT.match, [first, *others]))) or 1
+    outputs = list(takewhile(bool, map(_OUTPUT.match, [first, *others])))
+    last = re.findall(r"\d+", outputs[-1]["indices"]) if outputs and outputs[-1] else []
+    shape = tuple(int(index) + 1 for index in last) if len(last) > 1 else ()
+    if shape and math.prod(shape) != len(outputs):
+        raise InputError(
+            f"its {len(outputs)} columns for f do not fill the shape {shape} that the last one names"
+        )
     has_gradient = len(list(takewhile(_DERIVATIVE.fullmatch, others))) == dim
-    return Layout(
-        dim, outputs, has_gradient, first.casefold().startswith("log f"), int(level[1]) + 1 if level else 0
-    )
+    in_logs, levels = first.casefold().startswith("log f"), int(level[1]) + 1 if level else 0
+    return Layout(dim, len(outputs) or 1, has_gradient, in_logs, levels, shape)
 
 
 def header_of(path: Path) -> list[str]:

@@ -214,6 +214,12 @@ class Measure(Named):
         twin.names = None if names is None else tuple(names)
         return twin
 
+    def named_like(self, whole: "Measure") -> Self:
+        """Return the same measure, with its points written in messages as those of another are."""
+        twin = self.named(whole.names)
+        twin.image = whole.image
+        return twin
+
     def name_point(self, x: Array, digits: int | None = None) -> str:
         """Write a point of the domain for a message, by the inputs' names and labels if they have any."""
         if self.image:

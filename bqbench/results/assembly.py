@@ -88,13 +88,13 @@ def _of_outputs(loop: Loop, valued: Entries) -> Integral:
         for index, (outcome, model) in enumerate(by_output(loop.driver))
     ]
     remarks = [remarks_by_output([each.message for each in columns])]
-    if valued.n == len(columns):
+    if valued.n == len(columns) and not loop.store.layout.shape:
         remarks.append("f returned a square array, whose columns are taken as its outputs")
     has_own_models = isinstance(run, MultiOutputRun)
     return Integral._of_columns(
         columns,
         valued.nodes,
-        valued.rows,
+        valued.rows.reshape(valued.n, *loop.store.layout.shape or [-1]),
         converged=all(each.converged for each in columns) if isinstance(problem.budget, Tolerance) else None,
         message=joined_remarks(*remarks),
         _correlation=_estimated_correlation(problem, columns, valued)

@@ -17,6 +17,7 @@ from bqbench.drawing.posterior import Area, area_figure, posterior_figure
 from bqbench.gp.belief import Belief, StudentBelief
 from bqbench.measures.base import Measure
 from bqbench.methods.driver import Outcome
+from bqbench.results.answers.answer import over_outputs
 from bqbench.results.answers.emulator import Emulator
 from bqbench.results.answers.questions import Questions
 from bqbench.results.fitted_model import NO_MODEL, FittedModel
@@ -29,20 +30,20 @@ if TYPE_CHECKING:
 class Integral(Questions):
     """The posterior over an integral, and the evaluations that it rests on.
 
-    If f has several outputs, each number is an array with an entry for each output.
+    If f has several outputs, each number is an array in the shape of one value of f.
 
     Attributes:
         mean: The estimate. It is complex if the values are.
         std: The posterior's standard deviation.
         n: The number of nodes.
         nodes: The points at which f was evaluated, with shape (n, d).
-        values: The values of f there, with shape (n,) or (n, m). One at which f was undefined is not finite.
+        values: The values of f there, with shape (n,) or (n, ...). Where f was undefined it is not finite.
         log_mean: The logarithm of the mean, which survives where that underflows. NaN if it is negative.
         log_std: The logarithm of the standard deviation.
         dof: The degrees of freedom, if the posterior is a Student-t throughout.
         converged: Whether the tolerance was met, or None if none was asked for.
         message: A reason to be careful with the result. It is usually empty.
-        columns: With several outputs, the result for each of them.
+        columns: With several outputs, the result for each of them, in the order of `mean.ravel()`.
         cost: With levels, what the evaluations cost in all.
         counts: With levels, the number of evaluations at each.
         levels: With levels, the level of each node, counted from 0.
@@ -76,9 +77,9 @@ class Integral(Questions):
 
     @property
     def covariance(self) -> Array:
-        """The covariance matrix of the outputs' integrals."""
+        """The covariance matrix of the outputs' integrals, in the order of `columns`."""
         if self._correlation is None:
-            return np.diag(np.atleast_1d(self.variance))
+            return np.diag(np.ravel(self.variance))
         with np.errstate(over="ignore", invalid="ignore"):  # an infinite variance
             return np.where(self._correlation == 0, 0, self._correlation * np.outer(self.std, self.std))
 
@@ -91,7 +92,8 @@ class Integral(Questions):
             moments = zip(
                 self.columns, np.ravel(self.mean).tolist(), np.ravel(self.std).tolist(), strict=True
             )
-            return stacked([replace(each, mean=mean, std=std).interval(level) for each, mean, std in moments])
+            intervals = [replace(each, mean=mean, std=std).interval(level) for each, mean, std in moments]
+            return stacked(intervals, np.shape(self.mean))
         belief = self._belief or self._student()
         mean, std = _moments(belief)
         if np.array_equal([mean, std], [self.mean, self.std], equal_nan=True):
@@ -109,7 +111,7 @@ class Integral(Questions):
             points: Where, with shape (m, d) or, on a line, (m,).
         """
         if self.columns:
-            return stacked([each.predict(points) for each in self.columns])
+            return stacked([each.predict(points) for each in self.columns], np.shape(self.mean))
         return model_of(self).predict(self._numbers(points, "the points"))
 
     def plot(self) -> "Figure":
@@ -176,7 +178,10 @@ class Integral(Questions):
     def _of_columns(cls, columns: Sequence[Self], nodes: Array, values: Array, **others: Any) -> Self:
         """Build the result for several outputs from that for each."""
         names = ("mean", "std", "log_mean", "log_std")
-        arrays: dict[str, Any] = {name: np.array([getattr(each, name) for each in columns]) for name in names}
+        arrays: dict[str, Any] = {
+            name: np.reshape([getattr(each, name) for each in columns], values.shape[1:] or -1)
+            for name in names
+        }
         return cls(**arrays, n=len(nodes), nodes=nodes, values=values, columns=tuple(columns), **others)
 
 
@@ -195,9 +200,9 @@ def model_of(result: Integral) -> FittedModel:
     return result._model
 
 
-def stacked(pairs: Sequence[Any]) -> Any:
-    """Turn a pair for each output into a pair of arrays, whose last axis runs over the outputs."""
-    first, second = np.stack(pairs, axis=-1)
+def stacked(pairs: Sequence[Any], shape: tuple[int, ...] = (-1,)) -> Any:
+    """Turn a pair for each output into a pair of arrays, whose last axes have the outputs' shape."""
+    first, second = over_outputs(pairs, shape)
     return first, second
 
 

@@ -100,9 +100,14 @@ def half_width(answer: Answer) -> Array:
     return np.subtract(upper, lower) / 2
 
 
-def joined_outputs(answers: Sequence[Answer]) -> Answer:
-    """Return one answer whose last axis runs over the outputs."""
-    mean, below, above = np.stack([(each.mean, each._below, each._above) for each in answers], axis=-1)
+def over_outputs(parts: Sequence[Any], shape: tuple[int, ...]) -> Array:
+    """Join an array for each output into one, whose last axes have the outputs' shape."""
+    return np.stack(parts, axis=-1).reshape(*np.shape(parts[0]), *shape)
+
+
+def joined_outputs(answers: Sequence[Answer], shape: tuple[int, ...]) -> Answer:
+    """Return one answer whose last axes have the outputs' shape."""
+    mean, below, above = over_outputs([(each.mean, each._below, each._above) for each in answers], shape)
     return Answer(
         mean, below, above, answers[0]._range, remarks_by_output([each.message for each in answers])
     )

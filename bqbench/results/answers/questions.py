@@ -16,7 +16,7 @@ from bqbench.entries import convert
 from bqbench.measures.base import as_numbers
 from bqbench.measures.reading import as_measure
 from bqbench.results.answers import means, sensitivity
-from bqbench.results.answers.answer import Answer, joined_outputs
+from bqbench.results.answers.answer import Answer, joined_outputs, over_outputs
 from bqbench.results.answers.distribution import OutputDistribution
 from bqbench.results.answers.emulator import Emulator
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 class Questions(ABC):
     """What a result with a model can be asked. No question evaluates f again."""
 
+    mean: Any
     columns: tuple[Any, ...]
 
     def output_std(self) -> Answer:
@@ -117,10 +118,14 @@ class Questions(ABC):
             each._emulator().draws_at(each._numbers(points, "the points"), size, rng)
             for each, rng in zip(results, generators, strict=True)
         ]
-        return np.stack(drawn, axis=-1) if self.columns else drawn[0]
+        return over_outputs(drawn, np.shape(self.mean)) if self.columns else drawn[0]
 
     def _for_each_output(self, answer: Callable[[Self], Answer]) -> Answer:
-        return joined_outputs(list(map(answer, self.columns))) if self.columns else answer(self)
+        return (
+            joined_outputs(list(map(answer, self.columns)), np.shape(self.mean))
+            if self.columns
+            else answer(self)
+        )
 
     @abstractmethod
     def _emulator(self) -> Emulator:

@@ -7,7 +7,6 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.text import joined_remarks
 from bqbench.gp.belief import Belief, StudentBelief
-from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants
 from bqbench.methods.adaptive.cube.estimates import StudentT, independent_sum
 from bqbench.methods.adaptive.cube.many_boxes import common_error
@@ -44,15 +43,15 @@ def belief_of(partition: BoxPartition, part: Array | None = None, trusts_a_const
     unseen = max((each.scale for each in features), default=0)
     if unseen > integral.scale:
         integral = replace(integral, scale=unseen, dof=constants.UNSEEN_ERROR_DOF)
-    return as_belief(measure, integral, size, messages)
+    return as_belief(measure.mass, integral, size, messages)
 
 
-def as_belief(measure: Measure, integral: StudentT, size: float, messages: list[str]) -> Belief:
-    """Express an integral over the unit cube in units of `size`, which is about ∫ |f|."""
+def as_belief(mass: float, integral: StudentT, size: float, messages: list[str]) -> Belief:
+    """Express an integral over the unit cube, times `mass`, in units of `size`, which is about ∫ |f|."""
     dof = integral.dof + 2  # a variance needs more than 2
     with np.errstate(over="ignore", divide="ignore"):
-        unit = size * np.array([measure.mass])
-        log_unit = np.log([size]) + np.log(measure.mass)
+        unit = size * np.array([mass])
+        log_unit = np.log([size]) + np.log(mass)
         variance = np.square([integral.scale / size]) * dof / (dof - 2)
     return StudentBelief(
         mean=np.array([integral.mean / size]),
@@ -62,4 +61,13 @@ def as_belief(measure: Measure, integral: StudentT, size: float, messages: list[
         log_size=log_unit,
         dof=np.array([dof]),
         warnings={0: joined_remarks(*messages)} if messages else {},
+    )
+
+
+def as_student(belief: Belief) -> StudentT:
+    """Return the integral that a belief of `as_belief` is about, in the user's units."""
+    assert belief.dof is not None
+    unit, dof = np.ravel(belief.unit).item(), belief.dof.item()
+    return StudentT(
+        unit * belief.mean.item(), unit * np.sqrt(belief.variance.item() * (dof - 2) / dof), dof - 2
     )

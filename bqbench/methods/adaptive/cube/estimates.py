@@ -148,6 +148,8 @@ def _effective_dof(scales: Array, dofs: Array) -> float:
     """Return Welch and Satterthwaite's degrees of freedom for a sum of independent terms."""
     if not scales.any():
         return float(dofs.sum())
+    if np.isinf(scales).any():
+        return float(dofs[np.isinf(scales)].min())
     squares = (scales / scales.max()) ** 2
     return float(squares.sum() ** 2 / (squares**2 / dofs).sum())
 

@@ -41,6 +41,11 @@ class CubeRun:
         self._left_out = 0  # the foreign nodes that lie beyond the measure's support
         self._history = History()
 
+    @property
+    def n(self) -> int:
+        """The number of values that the model has."""
+        return self._partition.n
+
     def ask(self, most: int) -> Sites:
         partition = self._partition
         first = self._first_count() - partition.n - self._failures

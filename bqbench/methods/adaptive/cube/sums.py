@@ -67,7 +67,7 @@ class ExactSum:
         # The mass that was cut off has gone to the other levels.
         rounding = constants.EQUAL_VALUES + sum(own.cut.sum() for own in self.measure.discrete_axes.values())
         integral = StudentT(terms.sum(), tails.scale + rounding * size, constants.UNSEEN_ERROR_DOF)
-        return as_belief(self.measure, integral, size or 1.0, [tails.message] if tails.message else [])
+        return as_belief(self.measure.mass, integral, size or 1.0, [tails.message] if tails.message else [])
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         return self._at(self.measure.standardise(points)), np.zeros(len(points))

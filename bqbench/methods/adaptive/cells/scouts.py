@@ -1,0 +1,129 @@
+"""The scouts of a cell: the nodes that find f where limits are infinite, and that close in on a point."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from bqbench.core.arrays import Array
+from bqbench.measures.frame import Frame
+from bqbench.methods.adaptive.cells import constants
+from bqbench.methods.adaptive.cells.climb import FreeCoordinates, climb
+from bqbench.methods.adaptive.cells.fit import fitted_frame
+from bqbench.methods.adaptive.cells.known import KnownValues
+from bqbench.methods.sequential import Asking
+
+
+class Scouts:
+    """The search in one cell.
+
+    Args:
+        evaluate: Gives the values of f at points (n, d), with NaN for any that failed.
+        known: Gives all the finite values that are known so far.
+    """
+
+    def __init__(
+        self,
+        limits: Array,
+        seed: int,
+        evaluate: Callable[[Array], Asking[Array]],
+        known: Callable[[], KnownValues],
+    ) -> None:
+        self._limits, self._evaluate, self._known = limits, evaluate, known
+        self._free, self._dim = FreeCoordinates(limits), len(limits)
+        self._rng = np.random.default_rng(seed)
+        self.seems_to_diverge = False
+
+    def explore(self, corners: Array, decades: int) -> Asking[None]:
+        """Do all that comes before the first node of the integration itself."""
+        for corner in corners:
+            yield from self._close_in_on(corner, decades)
+        if np.isfinite(self._limits).all():
+            return
+        yield from self._scan()
+        if not self._known().has_found_f:
+            return
+        frame = yield from self.visit(self._known().highest_node)
+        stray = self._known().thinned().stray_node(frame)
+        if stray is not None and not self.seems_to_diverge:
+            yield from self.visit(stray, frame.widths)
+
+    def visit(self, node: Array, widths: Array | None = None) -> Asking[Frame]:
+        """Climb from a known node, with first steps of any given widths, and spread around what is found."""
+        if widths is None:
+            widths = np.full(self._dim, np.abs(node[~self._free.is_limited]).max(initial=0) or 1.0)
+        [height] = self._free.heights(node[None], (yield from self._evaluate(node[None])))
+        steps = np.where(self._free.is_limited, 1.0, widths)
+        self.seems_to_diverge = not (yield from climb(self._heights, self._free.free(node), height, steps))
+        frame = fitted_frame(self._known())
+        for number in range(constants.SPREAD_ROUNDS):
+            if self.seems_to_diverge:
+                break
+            misfit = yield from self._spread(frame)
+            if not number:
+                yield from self._look_out(fitted_frame(self._known()))
+            frame = fitted_frame(self._known())
+            if misfit < constants.SETTLED_MISFIT:
+                break
+        return frame
+
+    def _close_in_on(self, corner: Array, decades: int) -> Asking[None]:
+        """Evaluate f ever nearer to a corner of the cell, to reveal a narrow peak there."""
+        lower, upper = self._limits.T
+        sides = np.where(np.isfinite(upper - lower), upper - lower, 1.0) * np.where(corner == lower, 1, -1)
+        shares = 0.1 ** np.arange(1, decades + 1)[:, None]
+        yield from self._evaluate(
+            corner + sides * shares * self._rng.uniform(0.5, 1, (len(shares), self._dim))
+        )
+
+    def _scan(self) -> Asking[None]:
+        """Evaluate f at random distances of any size from the origin or a limit, until it is not zero."""
+        count, is_finite = 0, np.isfinite(self._limits).all(axis=1)
+        while count < constants.SCAN_NODES and not (count and self._known().has_found_f):
+            size, spread = 1 + count // 4, constants.SCAN_DECADES * np.log(10) if count else 0.0
+            common, own, scores = self._rng.standard_normal((3, size, self._dim))
+            logs = spread * (common[:, :1] + constants.SCAN_UNEVENNESS * own) * ~is_finite
+            around_origin, (lower, upper) = np.exp(logs) * scores, self._limits.T
+            from_limits = self._free.place(np.where(self._free.is_limited, logs + scores, around_origin))
+            # A half-line that holds the origin is searched from there too, by every other node.
+            is_taken = ((count + np.arange(size)) % 2 == 1)[:, None] & ~is_finite & (lower < 0) & (upper > 0)
+            is_taken &= (lower < around_origin) & (around_origin < upper)
+            yield from self._evaluate(np.where(is_taken, around_origin, from_limits))
+            count += size
+
+    def _heights(self, free: Array) -> Asking[Array]:
+        x = self._free.place(free)
+        return self._free.heights(x, (yield from self._evaluate(x)))
+
+    def _spread(self, frame: Frame) -> Asking[float]:
+        """Draw nodes from the frame with heavier tails. Return the share of their mass that it misplaces."""
+        source = replace(frame, tails=np.maximum(frame.tails, constants.SPREAD_TAIL))
+        cube = scipy.stats.qmc.LatinHypercube(self._dim, rng=self._rng)
+        x = source.from_scores(scipy.special.ndtri(cube.random(constants.SPREAD_NODES_PER_AXIS * self._dim)))
+        values = yield from self._evaluate(x)
+        sizes = np.where(np.isfinite(values), np.abs(values), 0)
+        if not sizes.any():
+            return 1.0
+        with np.errstate(divide="ignore"):
+            logs = np.array([np.log(sizes), frame.log_density(x)]) - source.log_density(x)
+        found, expected = scipy.special.softmax(logs, axis=1)
+        return np.abs(found - expected).sum() / 2
+
+    def _look_out(self, frame: Frame) -> Asking[None]:
+        """Evaluate f on ever wider rings until its mass falls off. Another peak would stand out there."""
+        cauchy, masses = replace(frame, tails=np.ones(self._dim), coupling=0.0), []
+        for number in range(constants.MOST_RINGS):
+            radius = constants.FIRST_RING * constants.RING_RATIO**number
+            directions = scipy.stats.ortho_group.rvs(self._dim, random_state=self._rng)
+            # These are the scores at which the Cauchy distribution has its quantiles on the ring.
+            scores = scipy.special.ndtri(
+                scipy.special.stdtr(1, radius * np.vstack([directions, -directions]))
+            )
+            x = cauchy.from_scores(scores)
+            heights = self._free.heights(x, (yield from self._evaluate(x)))
+            masses.append(heights.max() + np.log(radius) * np.sum(~self._free.is_limited))
+            has_fallen = masses[-1] <= max(masses) - constants.RING_DROP
+            self.seems_to_diverge = number >= constants.DIVERGENT_RINGS and not has_fallen
+            if has_fallen:
+                return
