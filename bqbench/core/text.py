@@ -84,7 +84,7 @@ def remarks_by_output(messages: list[str]) -> str:
     outputs: dict[str, list[str]] = {}
     for index, message in enumerate(messages):
         outputs.setdefault(message, []).append(str(index))
-    return "; ".join(f"output {', '.join(each)}: {message}" for message, each in outputs.items() if message)
+    return "; ".join(f"output {some_of(each, 10)}: {message}" for message, each in outputs.items() if message)
 
 
 def printable(text: str) -> str:

@@ -12,7 +12,7 @@ from bqbench.core.store import Entries, Layout
 from bqbench.core.values import UndefinedError, logarithms, node_name, refuse_where
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Method, Run
-from bqbench.methods.multi_output import start_for_outputs
+from bqbench.methods.outputs import start_for_outputs
 from bqbench.methods.stopping import Allowance, Budget
 
 

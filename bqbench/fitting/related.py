@@ -12,6 +12,7 @@ from bqbench.entries import Entry, read_model
 from bqbench.fitting.columns import on_inputs, on_latent
 from bqbench.fitting.process import distinct, fit_process
 from bqbench.gp.belief import Belief, StudentBelief
+from bqbench.gp.correlation import Correlation
 from bqbench.measures.base import Measure
 from bqbench.measures.mixed import NO_PROCESS
 from bqbench.measures.sampled import Sampled
@@ -117,4 +118,4 @@ def coupled_columns(data: Measurements, domain: Measure, kernel: Entry | None) -
         )
         for column, output in zip(columns, outputs.tolist(), strict=True)
     ]
-    return joined_columns(results, correlation[np.ix_(outputs, outputs)])
+    return joined_columns(results, Correlation(correlation.matrix[np.ix_(outputs, outputs)]))

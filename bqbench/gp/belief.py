@@ -10,6 +10,7 @@ import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
+from bqbench.gp.correlation import Correlation
 from bqbench.measures.base import Measure
 
 
@@ -28,7 +29,7 @@ class Belief:
     log_size: Array | float = 0.0  # of about ∫ |f|, in the user's units
     dof: Array | None = None  # if it is a Student-t
     warnings: dict[int, str] = field(default_factory=dict)  # why not to trust it, by place in the batch
-    correlation: Array | None = None  # between the integrals, if they are those of one f's outputs
+    correlation: Correlation | None = None  # between the integrals, if they are those of one f's outputs
 
     def quantile(self, p: float) -> Array:
         """Return the p-quantile of each integral."""

@@ -15,6 +15,7 @@ from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief, Diagnostics, StudentBelief
+from bqbench.gp.correlation import Correlation
 from bqbench.gp.left_out import LeftOut
 from bqbench.gp.posterior import Posterior
 from bqbench.gp.warps.base import Latent, PosteriorOfF, Warp
@@ -176,18 +177,15 @@ class Mixture:
             log_likelihood=self.log_likelihood - likelihood.dof[:, 0] * np.log(unit),
         )
 
-    def _correlation(self) -> Array:
+    def _correlation(self) -> Correlation:
         """Return the correlations of tied outputs' integrals, within and between the members."""
-        covariance = np.zeros((len(self.mean), len(self.mean)))
+        roots = []
         for member, weight in zip(self.members, self.weights.T, strict=True):
             lengths = np.linalg.norm(member.residual, axis=1)
             within = member.residual * (np.sqrt(member.variance) / np.where(lengths > 0, lengths, 1))[:, None]
-            root = np.sqrt(weight)[:, None] * np.column_stack([within, member.mean - self.mean])
-            covariance += root @ root.T
+            roots.append(np.sqrt(weight)[:, None] * np.column_stack([within, member.mean - self.mean]))
         std = np.sqrt(np.where(self.variance > 0, self.variance, 1))
-        correlation = covariance / np.outer(std, std)
-        np.fill_diagonal(correlation, 1)
-        return correlation
+        return Correlation.of_root(np.hstack(roots) / std[:, None])
 
     def _warnings(self) -> dict[int, str]:
         warnings = {index: warning for each in self._of_f for index, warning in each.warnings.items()}

@@ -1,20 +1,18 @@
 """The run for an f with several outputs. It wraps a run for each, and these take turns to choose nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from bqbench.core.arrays import Array, Mask
-from bqbench.core.errors import InputError, UnavailableError
-from bqbench.core.seeds import Seeds
+from bqbench.core.errors import UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.core.store import Entries, Layout
 from bqbench.gp.belief import Belief, Diagnostics
-from bqbench.gp.left_out import LeftOut, left_out_of
 from bqbench.measures.base import Measure
-from bqbench.methods.base import Adopting, Concluding, Method, Model, Run, abandon
+from bqbench.methods.base import Concluding, Model, Run
 from bqbench.methods.driver import Driver, Outcome
 from bqbench.methods.sequential import Asking, SequentialRun
 from bqbench.methods.stopping import LEVEL, Budget, Counts, Tolerance, Verdict
@@ -31,33 +29,6 @@ class Widened(Protocol):
     def predict_narrowly(self, points: Array) -> tuple[Array, Array]: ...
 
 
-def start_for_outputs(method: Method, measure: Measure, seeds: Seeds, budget: Budget, outputs: int) -> Run:
-    """Start a run that is told a batch of `outputs` values at each node."""
-    if outputs == 1:
-        return method.start(measure, seeds, budget)
-    tied = method.tied()
-    if tied:
-        return tied.start(measure, seeds, budget)
-    first = method.start(measure, seeds, budget)
-    if not isinstance(first, Adopting) or method.takes_zeros:
-        abandon(first)
-        raise InputError(f"{method.name} integrates one output at a time, and f has {outputs}")
-    runs = [first, *(method.start(measure, seeds, budget) for _ in range(outputs - 1))]
-    # A series on a line would take the nodes that crowd at another output's kink for proof of smoothness.
-    return MultiOutputRun(runs, measure, budget, is_selective=measure.dim == 1 and not method.has_a_design)
-
-
-def by_output(driver: Driver) -> list[tuple[Outcome, Model | None]]:
-    """Return the outcome and the model of each output, whether they have a run each or share one."""
-    if isinstance(driver.run, MultiOutputRun):
-        return [(each.outcome(), each.driver.run.model()) for each in driver.run.outputs]
-    outcome, model = driver.outcome(), driver.run.model()
-    return [
-        (outcome._replace(belief=outcome.belief.single(index)), ColumnModel(model, index) if model else None)
-        for index in range(len(outcome.belief.mean))
-    ]
-
-
 class MultiOutputRun(SequentialRun):
     """To a tolerance, each output goes as far as it needs. At a fixed budget, the least sure goes next.
 
@@ -65,14 +36,39 @@ class MultiOutputRun(SequentialRun):
     selective, only those that contradict their models.
     """
 
-    def __init__(self, runs: Sequence[Run], measure: Measure, budget: Budget, is_selective: bool) -> None:
-        super().__init__(Layout(measure.dim, len(runs)))
-        self.budget, self.is_selective = budget, is_selective
-        self.outputs = [OutputRun(self, index, Driver(run, budget)) for index, run in enumerate(runs)]
+    def __init__(
+        self, start: Callable[[], Run], count: int, measure: Measure, budget: Budget, is_selective: bool
+    ) -> None:
+        super().__init__(Layout(measure.dim, count))
+        self.count, self.measure, self.budget, self.is_selective = count, measure, budget, is_selective
+        self.start, self.runs = start, dict[int, OutputRun]()
+        for index in self._first_outputs():
+            self.runs[index] = self._new_run(index)
+
+    @property
+    def outputs(self) -> list["OutputRun"]:
+        return list(self.runs.values())
 
     def work(self) -> Asking[None]:
         yield from self._adopt_foreign_nodes()
         yield from self.outputs[0].lead(until=1)
+        yield from self._settle()
+
+    def by_output(self) -> list[tuple[Outcome, Model | None]]:
+        """Return the outcome and the model of each output."""
+        return [(each.outcome(), each.driver.run.model()) for each in self.outputs]
+
+    def _first_outputs(self) -> range:
+        """Return the outputs that have a run from the start."""
+        return range(self.count)
+
+    def _add_outputs(self) -> None:
+        """Start any further runs that the values call for."""
+
+    def _new_run(self, index: int) -> "OutputRun":
+        return OutputRun(self, index, Driver(self.start(), self.budget))
+
+    def _settle(self) -> Asking[None]:
         taken = -1
         while taken < self._taken:  # one output's nodes may unsettle the others
             taken = self._taken
@@ -80,6 +76,7 @@ class MultiOutputRun(SequentialRun):
                 yield from output.catch_up()
                 if not isinstance(self.budget, Counts):
                     yield from output.lead()
+            self._add_outputs()
             if isinstance(self.budget, Counts):
                 yield from self._take_a_turn()
 
@@ -90,8 +87,8 @@ class MultiOutputRun(SequentialRun):
         super().adopt(sites, values, failed)
 
     def belief(self) -> Belief:
-        parts = [output.outcome().belief for output in self.outputs]
-        arrays = {
+        parts = [outcome.belief for outcome, _ in self.by_output()]
+        arrays: dict[str, Any] = {
             name: np.concatenate([np.ravel(getattr(part, name)) for part in parts])
             for name in ("mean", "variance", "unit", "log_unit", "log_size")
         }
@@ -108,7 +105,7 @@ class MultiOutputRun(SequentialRun):
         return self.outputs[0].driver.run.diagnostics()
 
     def model(self) -> Model | None:
-        models = [output.driver.run.model() for output in self.outputs]
+        models = [model for _, model in self.by_output()]
         return StackedModel(list(filter(None, models))) if all(models) else None
 
     @property
@@ -180,13 +177,19 @@ class OutputRun:
             run.conclude()
         return self.driver.outcome()
 
+    def belief_so_far(self) -> Belief | None:
+        """Return its belief without ending any step, or None if it has no estimate yet."""
+        if self._known.entries.failed[list(self.seen)].all():
+            return None
+        try:
+            return self.driver.run.belief()
+        except UnavailableError:  # its first steps are not done
+            return None
+
     def _log_relative_width(self) -> float:
         """Return the log of its interval's width over about ∫ |f|. An output of zeros comes last."""
-        if self._known.entries.failed[list(self.seen)].all():
-            return np.inf
-        try:
-            belief = self.driver.run.belief()
-        except UnavailableError:  # its first steps are not done
+        belief = self.belief_so_far()
+        if belief is None:
             return np.inf
         lower, upper = belief.interval(LEVEL)
         with np.errstate(divide="ignore"):
@@ -232,18 +235,3 @@ class StackedModel:
     def predict(self, points: Array) -> tuple[Array, Array]:
         means, stds = zip(*(model.predict(points) for model in self.models), strict=True)
         return np.column_stack(means), np.column_stack(stds)
-
-
-@dataclass(frozen=True)
-class ColumnModel:
-    """One output of a model that predicts a column for each."""
-
-    model: Model
-    index: int
-
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        mean, std = self.model.predict(points)
-        return mean[:, self.index], std[:, self.index]
-
-    def left_out(self) -> LeftOut:
-        return LeftOut(*(each[:, self.index] for each in left_out_of(self.model)))

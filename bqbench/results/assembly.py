@@ -14,13 +14,16 @@ from bqbench.core.store import Entries
 from bqbench.core.text import joined_remarks, remarks_by_output
 from bqbench.evaluation.loop import Loop
 from bqbench.evaluation.problem import Problem
+from bqbench.gp.correlation import Correlation
 from bqbench.gp.options import Inference, ModelOptions
 from bqbench.gp.process import Process
 from bqbench.gp.regression import Regression
 from bqbench.kernels.stationary import Matern32
-from bqbench.methods.base import Model
+from bqbench.methods.base import Model, Run
 from bqbench.methods.driver import Outcome
-from bqbench.methods.multi_output import MultiOutputRun, by_output
+from bqbench.methods.many_outputs import ManyOutputRun
+from bqbench.methods.multi_output import MultiOutputRun
+from bqbench.methods.outputs import by_output
 from bqbench.methods.stopping import Tolerance
 from bqbench.results.fitted_model import FittedModel, Unweighted
 from bqbench.results.integral import Integral, with_remark
@@ -90,17 +93,26 @@ def _of_outputs(loop: Loop, valued: Entries) -> Integral:
     remarks = [remarks_by_output([each.message for each in columns])]
     if valued.n == len(columns) and not loop.store.layout.shape:
         remarks.append("f returned a square array, whose columns are taken as its outputs")
-    has_own_models = isinstance(run, MultiOutputRun)
     return Integral._of_columns(
         columns,
         valued.nodes,
         valued.rows.reshape(valued.n, *loop.store.layout.shape or [-1]),
         converged=all(each.converged for each in columns) if isinstance(problem.budget, Tolerance) else None,
         message=joined_remarks(*remarks),
-        _correlation=_estimated_correlation(problem, columns, valued)
-        if has_own_models
-        else run.belief().correlation,
+        _correlation=_correlation(problem, run, columns, valued),
     )
+
+
+def _correlation(problem: Problem, run: Run, columns: list[Integral], entries: Entries) -> Correlation | None:
+    if not isinstance(run, MultiOutputRun):
+        return run.belief().correlation
+    own = list(run.runs)
+    inner = _estimated_correlation(
+        problem, [columns[at] for at in own], entries._replace(rows=entries.rows[:, own])
+    )
+    if isinstance(run, ManyOutputRun):
+        return run.basis().correlation(own, np.array([columns[at].std for at in own]), inner)
+    return None if inner is None else Correlation(inner)
 
 
 def _estimated_correlation(problem: Problem, columns: list[Integral], entries: Entries) -> Array | None:
@@ -117,7 +129,8 @@ def _estimated_correlation(problem: Problem, columns: list[Integral], entries: E
         shared = regression(Sites(problem.measure.standardise(usable.nodes)[None]), usable.rows.T).belief()
         gains = np.array([each.log_std for each in columns]) - np.log(shared.variance) / 2 - shared.log_unit
         damping = np.exp(-np.abs(gains[:, None] - gains))
-        correlation = np.where(damping > 0, shared.correlation * damping, 0)
+        assert shared.correlation is not None
+        correlation = np.where(damping > 0, shared.correlation.matrix * damping, 0)
         np.fill_diagonal(correlation, 1)
         return correlation
     return None

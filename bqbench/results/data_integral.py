@@ -12,6 +12,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.text import joined_remarks
 from bqbench.drawing.posterior import Area, area_figure
 from bqbench.gp.belief import Belief
+from bqbench.gp.correlation import Correlation
 from bqbench.measures.base import Measure, as_points
 from bqbench.measures.box import Box, as_pairs
 from bqbench.measures.unbounded import Unbounded
@@ -177,7 +178,7 @@ class DataIntegral(Integral):
         return part
 
 
-def joined_columns(columns: Sequence[DataIntegral], correlation: Array | None = None) -> DataIntegral:
+def joined_columns(columns: Sequence[DataIntegral], correlation: Correlation | None = None) -> DataIntegral:
     """Return the result for several columns. Its nodes and values are the rows that no column leaves out."""
     given = [fitted_of(each).column for each in columns]
     rows = [np.arange(len(each.y)) if each.rows is None else each.rows for each in given]

@@ -15,6 +15,7 @@ from bqbench.core.files import user_path
 from bqbench.core.text import joined_remarks
 from bqbench.drawing.posterior import Area, area_figure, posterior_figure
 from bqbench.gp.belief import Belief, StudentBelief
+from bqbench.gp.correlation import Correlation
 from bqbench.measures.base import Measure
 from bqbench.methods.driver import Outcome
 from bqbench.results.answers.answer import over_outputs
@@ -24,6 +25,8 @@ from bqbench.results.fitted_model import NO_MODEL, FittedModel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+MOST_IN_A_COVARIANCE = 20_000  # outputs, whose matrix takes 3.2 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class Integral(Questions):
         default=None, repr=False
     )  # without one, a Student-t with the moments above
     _model: FittedModel | None = field(default=None, repr=False)
-    _correlation: Array | None = field(default=None, repr=False)  # between outputs; None if independent
+    _correlation: Correlation | None = field(default=None, repr=False)  # between outputs; None if independent
 
     @property
     def variance(self) -> float:
@@ -78,10 +81,16 @@ class Integral(Questions):
     @property
     def covariance(self) -> Array:
         """The covariance matrix of the outputs' integrals, in the order of `columns`."""
+        if len(self.columns) > MOST_IN_A_COVARIANCE:
+            raise InputError(
+                f"the covariance of {len(self.columns):,} outputs is past the limit of "
+                f"{MOST_IN_A_COVARIANCE:,}; let f return fewer, or the sums of them that you need"
+            )
         if self._correlation is None:
             return np.diag(np.ravel(self.variance))
+        correlation = self._correlation.matrix
         with np.errstate(over="ignore", invalid="ignore"):  # an infinite variance
-            return np.where(self._correlation == 0, 0, self._correlation * np.outer(self.std, self.std))
+            return np.where(correlation == 0, 0, correlation * np.outer(self.std, self.std))
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """Return the central credible interval that has probability `level`.

@@ -11,7 +11,7 @@ from bqbench.core.store import Store
 from bqbench.measures.box import Box
 from bqbench.methods.adaptive import Adaptive
 from bqbench.methods.driver import drive
-from bqbench.methods.multi_output import start_for_outputs
+from bqbench.methods.outputs import start_for_outputs
 from bqbench.methods.stopping import Counts
 
 UNIT, X = [(0, 1)], np.linspace(0, 1, 9)

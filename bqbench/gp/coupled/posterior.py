@@ -8,6 +8,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.sites import Sites
 from bqbench.gp.belief import Belief, StudentBelief
+from bqbench.gp.correlation import Correlation
 from bqbench.gp.posterior import Functionals, Posterior
 from bqbench.kernels.coupled import Coupled
 
@@ -93,7 +94,7 @@ class CoupledFit:
             log_size=np.log(unit),
             dof=dof,
             warnings=warnings,
-            correlation=self.unit_covariance / np.outer(std, std),
+            correlation=Correlation(self.unit_covariance / np.outer(std, std)),
         )
 
     def predict(self, output: int, points: Array) -> tuple[Array, Array]:
