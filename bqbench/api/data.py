@@ -14,6 +14,7 @@ from bqbench.core.values import shaped_gradients
 from bqbench.entries import Entry, given
 from bqbench.fitting.columns import fit_column, range_of_nodes
 from bqbench.fitting.groups import fit_groups
+from bqbench.fitting.many_columns import fit_columns
 from bqbench.fitting.related import coupled_columns, under_samples
 from bqbench.measures.base import Measure
 from bqbench.results.data_integral import DataIntegral, between, joined_columns
@@ -112,7 +113,7 @@ def integrate_data(
         scores = _vectors(data, score, "the score")
         results = [under_samples(data, column, scores, bounds, kernel, **options) for column in data.columns]
     else:
-        results = [integrate_column(data, column, **model) for column in data.columns]
+        results = fit_columns(data.columns, partial(integrate_column, data, **model))
     return results[0] if len(results) == 1 else joined_columns(results)
 
 

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from bqbench.core.arrays import Array
-from bqbench.core.store import Entries
 from bqbench.gp.belief import Belief, along_both_parts
 from bqbench.gp.draws import Draws
 from bqbench.gp.left_out import LeftOut, left_out_of
-from bqbench.methods.base import Adopting, Drawing, Model, Run
+from bqbench.methods.base import Drawing, Model
 from bqbench.methods.output_basis import OutputBasis
 
 
@@ -107,9 +106,8 @@ class BasisModels:
     """The models of the basis's outputs, which all the combinations share."""
 
     basis: OutputBasis
-    models: Sequence[Model]
-    start: Callable[[], Run]  # starts a run for one output
-    entries: Entries  # that have values
+    models: Sequence[Any]
+    fit_alone: Callable[[int], Any]  # gives any output a model of its own
 
     def model(self, index: int) -> Model:
         """Return the model of one of the combinations."""
@@ -141,17 +139,14 @@ class DrawingModel(CombinedModel):
     """A combination that fits its own model for the answers, which is quicker than drawing the basis."""
 
     def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
-        return self._own.draws(size, rng, anchors)
+        return self.own.draws(size, rng, anchors)
 
     def left_out(self) -> LeftOut:
-        return left_out_of(self._own)
+        return left_out_of(self.own)
 
     @cached_property
-    def _own(self) -> Any:
-        run, entries = self.shared.start(), self.shared.entries
-        assert isinstance(run, Adopting)
-        run.adopt(entries.sites, entries.rows[None, :, self.index], entries.sites.take(slice(0)))
-        return run.model()
+    def own(self) -> Any:
+        return self.shared.fit_alone(self.index)
 
 
 @lru_cache(maxsize=16)  # every output is asked about the same points in turn

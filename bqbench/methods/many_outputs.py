@@ -1,10 +1,13 @@
 """The run for an f with very many outputs. Only some of them have runs, and the rest are combinations."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from bqbench.core.arrays import Indices
 from bqbench.core.store import Entries
-from bqbench.methods.base import Model
+from bqbench.methods.base import Adopting, Model, Run
 from bqbench.methods.combinations import BasisModels, Combinations, moments
 from bqbench.methods.driver import Outcome
 from bqbench.methods.multi_output import MultiOutputRun, OutputRun
@@ -44,7 +47,7 @@ class ManyOutputRun(MultiOutputRun):
         own = dict(zip(self.runs, super().by_output(), strict=True))
         outcomes, models = zip(*(own[index] for index in basis.outputs), strict=True)
         combinations = Combinations(basis, [each.belief for each in outcomes], self.measure.mass)
-        shared = BasisModels(basis, models, self.start, self._valued) if all(models) else None
+        shared = BasisModels(basis, models, partial(_fit_alone, self.start, self._valued))
 
         def combined(index: int) -> tuple[Outcome, Model | None]:
             leading = outcomes[combinations.leading[index]]
@@ -52,7 +55,7 @@ class ManyOutputRun(MultiOutputRun):
             if isinstance(self.budget, Tolerance) and leading.converged:
                 converged, remark = self.budget.verdict(outcome.n, outcome.belief)
                 outcome = outcome._replace(converged=converged, remark=remark)
-            return outcome, shared.model(index) if shared else None
+            return outcome, shared.model(index) if all(models) else None
 
         return [own[index] if index in own else combined(index) for index in range(self.count)]
 
@@ -91,3 +94,10 @@ class ManyOutputRun(MultiOutputRun):
         missing = np.array(combined, dtype=np.intp)[np.logical_not(is_met)]
         allowed = np.maximum(budget.abs_tol or 0, (budget.rel_tol or 0) * np.abs(whole.means[missing]))
         return missing[np.argsort(allowed / whole.stds[missing])]
+
+
+def _fit_alone(start: Callable[[], Run], entries: Entries, index: int) -> Model | None:
+    run = start()
+    assert isinstance(run, Adopting)
+    run.adopt(entries.sites, entries.rows[None, :, index], entries.sites.take(slice(0)))
+    return run.model()

@@ -144,3 +144,21 @@ def test_the_basis_reproduces_the_values_to_within_the_remainders(seed):
     sizes = np.abs(values).max(axis=0)
     lengths = np.linalg.norm(basis.coefficients * sizes[basis.outputs] / sizes[:, None], axis=1)
     assert lengths.max() <= MOST_AMPLIFICATION
+
+
+@pytest.mark.parametrize(
+    "domain", [{"bounds": [(0, 0.9), (0, 1)]}, {"measure": [stats.uniform(0, 0.9), stats.uniform()]}]
+)
+def test_the_columns_of_a_table_have_a_basis_too(domain):
+    x = stats.qmc.Sobol(2, rng=0).random(32)
+    result = pickle.loads(pickle.dumps(bq.integrate_data(x, decay(x), **domain)))
+    expected = exprel(-0.9 * T) * exprel(-T) * (0.9 if "bounds" in domain else 1)
+    assert modelled(result) <= 12 and covered(result, expected) >= 0.9
+    assert result.mean == pytest.approx(expected, rel=1e-3)
+    assert result.predict(x[:3])[0] == pytest.approx(decay(x[:3]), abs=1e-4)
+    assert np.array_equal(result.values, decay(x))
+    assert result.columns[50].given(0, 0.5).mean == pytest.approx(
+        np.exp(-T[50] / 2) * exprel(-T[50]), rel=1e-3
+    )
+    if "bounds" in domain:
+        assert covered(result.over([(0, 0.5), (0, 1)]), 0.5 * exprel(-T / 2) * exprel(-T)) >= 0.9

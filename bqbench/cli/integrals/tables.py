@@ -17,6 +17,7 @@ from bqbench.core.aims import Failure
 from bqbench.core.errors import InputError, NodeError
 from bqbench.entries import given
 from bqbench.evaluation.program import spelled_inputs
+from bqbench.fitting.many_columns import fit_columns
 from bqbench.fitting.suggestions import suggestions
 from bqbench.measures.base import Measure
 from bqbench.results.data_integral import DataIntegral, data_figure, fitted_of
@@ -37,7 +38,7 @@ def integrate_table(
     table = read_and_note(file, options, model["noise"])
     data = table.data
     arguments = domain.arguments(may_be_times=data.clock is not None)
-    results = [_fit(table, column, **arguments, **model) for column in data.columns]
+    results = fit_columns(data.columns, partial(_fit, table, **arguments, **model))
     if data.clock and data.clock.has_labels and results[0].bounds is not None:
         ends = results[0].bounds[0]
         note("Integrated from {} to {}".format(*data.clock.labels(ends[np.isfinite(ends)]), "infinity"))
