@@ -223,6 +223,20 @@ def run_filter(
 
 
 @compiled
+def likelihood_terms(
+    innovations: Array, variances: Array, freed: Mask, rounding: float
+) -> tuple[int, float, float]:
+    """Return the number, misfit and log-determinant of the innovations after the first that fix no level."""
+    count, misfit, log_det = 0, 0.0, 0.0
+    for row in range(1, len(freed)):
+        if not freed[row]:
+            count += 1
+            misfit += (innovations[row] ** 2 + rounding**2) / variances[row]
+            log_det += np.log(variances[row])
+    return count, misfit, log_det
+
+
+@compiled
 def factorise(stages: tuple[int, ...], steps: Array, errors: Array, gains: Array) -> Array:
     """Return the innovations' variances for a process with no level, and write the Kalman `gains`.
 

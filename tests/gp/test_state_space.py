@@ -105,7 +105,7 @@ def test_a_curve_has_a_matern_process_with_a_free_level(order, length_scale, smo
         )
         assert path.area[at] == pytest.approx(mean, rel=1e-6)
         assert path.area_variance[at] == pytest.approx(variance, rel=0.005 if order == 1 else 1e-4)
-    assert process.predict(points, only_the_total=True).area[-1] == pytest.approx(path.area[-1], rel=1e-12)
+    assert process.predict(points, "last").area[-1] == pytest.approx(path.area[-1], rel=1e-12)
 
 
 def test_along_another_axis_the_area_is_still_that_under_the_mean():
@@ -115,7 +115,7 @@ def test_along_another_axis_the_area_is_still_that_under_the_mean():
         CurveProcess(rows, Structure(3, density_power=0.5), np.zeros(9, dtype=bool), 4.0, 0.0),
         np.linspace(0.1, 0.9, 2001),
     )
-    total = process.predict(fine[[0, -1]], only_the_total=True)
+    total = process.predict(fine[[0, -1]], "last")
     assert total.area[-1] == pytest.approx(simpson(process.predict(fine).f, x=fine), rel=1e-5)
     # It is no less certain than if the errors of f were the same all along.
     assert (

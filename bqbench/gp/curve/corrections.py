@@ -17,7 +17,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.gp.curve import constants as const
 from bqbench.gp.curve.data import CurveData
-from bqbench.gp.curve.process import CurveProcess, Prediction
+from bqbench.gp.curve.process import Areas, CurveProcess, Prediction
 from bqbench.gp.curve.steps import Steps
 
 
@@ -31,14 +31,14 @@ class CorrectedProcess:
         self._widening = (const.WIDENING + const.WIDENING_FOR_FEW / len(data.x)) ** 2
 
     def f(self, points: Array) -> tuple[Array, Array]:
-        bridged, (shift, variance) = self._bridged(points), self.steps.effect_on_f(points)
+        bridged, (shift, variance) = self._bridged(points, "none"), self.steps.effect_on_f(points)
         return bridged.f + shift, self._widening * self._data.detail.factor_at(
             points
         ) * bridged.f_variance + variance
 
     def area(self, points: Array, only_the_total: bool = False) -> tuple[Array, Array]:
         """Integrate from the first point to each. `only_the_total` leaves all but the last undefined."""
-        data, bridged = self._data, self._bridged(points, only_the_total)
+        data, bridged = self._data, self._bridged(points, "last" if only_the_total else "all")
         shift, of_steps = self.steps.effect_on_area(points)
         mean, variance = bridged.area + shift, data.increase(data.display_variance, points)
         if self._process.structure.has_growing_noise:
@@ -68,15 +68,13 @@ class CorrectedProcess:
         gaps = np.flatnonzero(data.lengths > shortest)
         if not len(gaps):
             return []
-        variances = self._process.predict(data.x[gaps] - data.lengths[gaps] / 2).f_variance
+        variances = self._process.predict(data.x[gaps] - data.lengths[gaps] / 2, "none").f_variance
         return gaps[variances > const.GAP_MOST_STD**2].tolist()
 
-    def _bridged(self, points: Array, only_the_total: bool = False) -> Prediction:
+    def _bridged(self, points: Array, areas: Areas) -> Prediction:
         """Return the process's prediction, with a straight line across each of the gaps to bridge."""
         data, steps = self._data, self.steps
-        f, f_variance, level, area, variance = self._process.predict(
-            points, only_the_total, self._gaps_to_bridge
-        )
+        f, f_variance, level, area, variance = self._process.predict(points, areas, self._gaps_to_bridge)
         for row in self._gaps_to_bridge:
             (start, end), (first, last) = data.x[row - 1 : row + 1], data.y[row - 1 : row + 1]
             last -= steps.heights[steps.ends == end].sum()  # a step is added later
@@ -93,7 +91,7 @@ class CorrectedProcess:
     def _residual_area(self) -> Array:
         """The area of the residuals up to each row. A residual beside a gap does not count for the gap."""
         nodes, values = self._data.node_means
-        residuals = values - self._process.predict(nodes).f
+        residuals = values - self._process.predict(nodes, "none").f
         lengths = np.diff(nodes)
         widths = np.concatenate([lengths[:1] / 2, np.minimum(lengths[1:], lengths[:-1]), lengths[-1:] / 2])
         areas = widths * residuals

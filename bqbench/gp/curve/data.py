@@ -32,9 +32,10 @@ def evener_axes(x: Array) -> list[LogAxis]:
     if len(nodes) < const.AXIS_NODES or unevenness < const.EVEN_VARIANCE:
         return []
     widths, inner = 2.0 ** np.array(const.AXIS_OCTAVES), np.linspace(0, 1, const.AXIS_CENTRES)
-    axes = [LogAxis(centre, width) for width in widths for centre in (-width, *inner, 1 + width)]
+    axes = np.array([(centre, width) for width in widths for centre in (-width, *inner, 1 + width)])
     with np.errstate(all="ignore"):  # two nodes may become one
-        left = np.nan_to_num([np.log(np.diff(axis.forward(nodes))).var() for axis in axes], nan=np.inf)
+        along = np.arcsinh((nodes - axes[:, :1]) / axes[:, 1:])
+        left = np.nan_to_num(np.log(np.diff(along)).var(axis=1), nan=np.inf)
     centre, width = axes[left.argmin()]
     if left.min() > const.AXIS_GAIN * unevenness:
         return []

@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import gammainc
@@ -15,10 +15,12 @@ from scipy.special import gammainc
 from bqbench.core.arrays import Array, Indices, Mask
 from bqbench.gp.curve import constants as const
 from bqbench.gp.curve.data import CurveData
-from bqbench.numerics.kalman import FROM_AFAR, run_filter, run_smoother
+from bqbench.numerics.kalman import FROM_AFAR, likelihood_terms, run_filter, run_smoother
 
 _BLOCK = 2**14  # rows whose smoothing gains are held at once
 _NOTHING_KEPT = np.empty((0, 0, 0))
+
+Areas = Literal["all", "last", "none"]
 
 
 class Structure(NamedTuple):
@@ -100,10 +102,7 @@ class CurveProcess:
     @cached_property
     def _likelihood_terms(self) -> tuple[int, float, float]:
         """The degrees of dof, misfit and log-determinant, of the values that fix no level."""
-        innovations, variances = (each[1:][~self.steps[1:]] for each in self.innovations())
-        with np.errstate(all="ignore"):  # without noise, two values at one node cannot be
-            misfit = float((innovations * innovations + self.data.rounding**2) @ (1 / variances))
-            return len(innovations), misfit, float(np.log(variances).sum())
+        return likelihood_terms(*self.innovations(), self.steps, self.data.rounding)
 
     @property
     def dof(self) -> float:
@@ -128,7 +127,7 @@ class CurveProcess:
         is_smooth = self.structure.order > const.CORNER_ORDER
         return is_smooth and self.length_scale <= const.CORNER_SPACINGS and self.data.detail.has_narrow_peaks
 
-    @cached_property
+    @property
     def log_evidence(self) -> float:
         """The log marginal likelihood. An unknown σ² is integrated out under the prior 1 / σ²."""
         count, misfit, log_det = self._likelihood_terms
@@ -138,14 +137,14 @@ class CurveProcess:
             return -(misfit / self.scale + log_det + count * math.log(2 * math.pi * self.scale)) / 2
         return math.lgamma(count / 2) - (count * math.log(math.pi * misfit) + log_det) / 2
 
-    def predict(self, points: Array, only_the_total: bool = False, skipped: Sequence[int] = ()) -> Prediction:
+    def predict(self, points: Array, areas: Areas = "all", skipped: Sequence[int] = ()) -> Prediction:
         """Return the posterior at points that rise strictly.
 
-        With `only_the_total`, only the last point's area is computed.
+        `areas` says which of them are wanted. With "last", nothing else is computed.
         The area leaves out the intervals that end at the `skipped` rows.
         """
         order, size = self.structure.order, self.structure.order + 2
-        columns, places = self._filter_inputs(points, skipped)
+        columns, places = self._filter_inputs(points, skipped, has_slices=areas != "none")
         blocks = [slice(start, start + _BLOCK) for start in range(0, len(columns[0]), _BLOCK)]
         state, root, starts = np.zeros(size), np.zeros((size, size)), []
         for block in blocks:
@@ -154,7 +153,7 @@ class CurveProcess:
         found = np.full((2, len(points), size), np.nan)
         found[:, -1, -1] = state[-1], root[-1, :-1] ** 2 @ root.diagonal()[:-1] + root[-1, -1]
         # Each block is filtered again just before it is smoothed, so that memory does not grow with the rows.
-        for block, start in [] if only_the_total else zip(blocks[::-1], starts[::-1], strict=True):
+        for block, start in [] if areas == "last" else zip(blocks[::-1], starts[::-1], strict=True):
             kept = np.empty((len(columns[0][block]), 3 * size + 2, size))
             run_filter(order, *_cut(columns, block), *start, kept)
             inside = slice(*np.searchsorted(places, [block.start, block.stop]))
@@ -168,11 +167,13 @@ class CurveProcess:
             ) ** 2
         return Prediction(means[0], variances[0], means[0] - means[order], area, area_variance)
 
-    def _filter_inputs(self, points: Array, skipped: Sequence[int]) -> tuple[list[Any], Indices]:
+    def _filter_inputs(
+        self, points: Array, skipped: Sequence[int], has_slices: bool
+    ) -> tuple[list[Any], Indices]:
         """Return the filter's columns, with a row without a value for each point, and those rows' places."""
         data, axis = self.data, self.data.axis
         wanted = added = axis.forward(points) if axis else points
-        if axis:  # dx/du is taken to be constant on each of many slices
+        if axis and has_slices:  # dx/du is taken to be constant on each of many slices
             added = np.union1d(wanted, np.linspace(wanted[0], wanted[-1], const.AXIS_SLICES + 1)[1:-1])
         after = np.searchsorted(data.x, added, side="right")
         x, scales = np.insert(data.x, after, added), self._signal_variances

@@ -87,11 +87,12 @@ class ProcessGrid:
             open_points += [each for each in new if self.score(each) > floor]
 
     def _neighbours(self, point: GridPoint, stride: int) -> Iterator[GridPoint]:
+        structure, length_scale, smoothing = point
         octaves = const.OCTAVES_AT_PEAKS if self.has_narrow_peaks else 1
         for step in (-stride, stride):
-            yield point._replace(length_scale=point.length_scale + step * octaves)
-            if point.smoothing is not None:
-                yield point._replace(smoothing=point.smoothing + step)
+            yield GridPoint(structure, length_scale + step * octaves, smoothing)
+            if smoothing is not None:
+                yield GridPoint(structure, length_scale, smoothing + step)
 
     def _log_prior_at(self, point: GridPoint) -> float:
         """Return a prior that is even over the scales that the nodes resolve, and halves with each beyond."""

@@ -50,7 +50,7 @@ class Steps:
         data = process.data
         starts, ends = data.x[np.flatnonzero(process.steps) - 1], data.x[process.steps]
         nodes = np.union1d(starts, ends)
-        level = process.predict(nodes).level if len(nodes) else nodes
+        level = process.predict(nodes, "none").level if len(nodes) else nodes
         heights = level[np.searchsorted(nodes, ends)] - level[np.searchsorted(nodes, starts)]
         return cls(data, starts, ends, heights)
 
