@@ -11,6 +11,7 @@ from scipy import stats
 
 import bqbench as bq
 from bqbench.measures.frame import Frame
+from bqbench.methods.adaptive.cells.known import KnownValues
 
 INF = np.inf
 LINE, HALF = (-INF, INF), (0, INF)
@@ -62,6 +63,7 @@ def test_a_gaussian_of_any_width_takes_few_nodes(dim, width):
         pytest.param(lambda x: gaussian(x) + gaussian(x - [6, -4]), PLANE, 2, id="two bumps"),
         pytest.param(lambda x: np.exp(1e3 * x.sum(axis=1)), [(-INF, 0)] * 2, 1e-6, id="downwards"),
         pytest.param(lambda x: x.prod(axis=1) ** -2, [(1, INF)] * 2, 1, id="powers"),
+        pytest.param(lambda x: (1 + x.sum(axis=1)) ** -3, [HALF] * 2, 0.5, id="power of a sum"),
         pytest.param(gaussian, [(-1000, INF)] * 2, 1, id="far from the limits"),
         pytest.param(lambda x: np.exp(1j * x[:, 0]) * gaussian(x), PLANE, np.exp(-0.25), id="complex"),
     ],
@@ -81,6 +83,13 @@ def test_overflow_is_stepped_around_only_where_f_has_died_out():
     assert not np.isfinite(r.values).all()
     with pytest.raises(bq.InputError, match="f is nan at the node"):
         bq.integrate(lambda x: np.sqrt(x[:, 0] + 0.5) * gaussian(x), PLANE, rel_tol=1e-3)
+
+
+def test_f_has_died_out_only_beyond_a_negligible_value_along_that_axis():
+    x = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [10, 1], [-2, 12]])
+    known = KnownValues(np.array(PLANE), x, gaussian(x))
+    beyond = known.has_died_out_before(np.array([[11, 0], [0, 50], [5, 0], [-50, 0]]), known.rough_frame)
+    assert beyond.tolist() == [True, True, False, False]
 
 
 def test_an_overflow_error_is_stepped_around():

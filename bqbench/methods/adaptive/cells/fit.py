@@ -50,9 +50,7 @@ def _further_starts(known: KnownValues, plain: Frame) -> Iterator[tuple[Frame, s
     yield plain, _BENT
     is_half_line = np.isfinite(rough.pivots) & ~rough.is_finite
     if is_half_line.any():
-        widths = np.where(is_half_line, np.minimum(rough.widths, rough.pivots), rough.widths)
-        powers = np.where(is_half_line, constants.LOGARITHMIC_POWER, 1.0)
-        yield replace(rough, widths=widths, powers=powers), _BENT
+        yield replace(rough, powers=np.where(is_half_line, constants.LOGARITHMIC_POWER, 1.0)), _BENT
 
 
 def covering_frame(known: KnownValues) -> Frame:

@@ -66,7 +66,8 @@ class KnownValues:
         )
         widths = (np.abs(self.x[is_near] - centre) / deviations[:, None]).max(axis=0)
         distances = np.abs(centre[:, None] - limits).min(axis=1)
-        widths = np.where(widths > 0, widths, np.where(np.isfinite(distances), distances, 1.0))
+        # On a half-line, a heavy tail would otherwise give a width in which the whole top is one point.
+        widths = np.minimum(np.where(widths > 0, widths, 1.0), distances)
         widths = np.where(is_finite, np.diff(limits)[:, 0] / 2, widths)
         centre, dim = np.where(is_finite, limits[:, 0] + widths, centre), len(limits)
         tails = np.full(dim, constants.FIRST_TAIL)
