@@ -1,6 +1,6 @@
 """Integrals over infinite ranges in several dimensions, whose place and scale the method must find.
 
-Usage: python -m scripts.benchmarks.infinite [INTEGRANDS [SEED [DIM ...]]]    (5 of each kind, 1, and 2 3 5)
+Usage: python -m scripts.benchmarks.infinite [INTEGRANDS [SEED [DIM ...]]]    (5 of each kind, 2, and 2 3 5)
 
 Each integrand has the integral 1, and a width between 1e-3 and 1e3. The tolerance is 1e-3.
 """
@@ -55,7 +55,7 @@ def trials(count, seed, dim):
             yield kind, r.n, r.converged, is_wrong, lower <= 1 <= upper, abs(r.mean - 1)
 
 
-def main(count=5, seed=1, *dims):
+def main(count=5, seed=2, *dims):
     for dim in dims or (2, 3, 5):
         rows = pd.DataFrame(
             trials(count, seed, dim), columns=["kind", "n", "converged", "wrong", "covered", "error"]

@@ -26,6 +26,7 @@ SPREAD_ROUNDS = 6  # can each change a width by a factor of about 10
 SPREAD_TAIL = 0.5  # is heavy enough to reach ten widths, and leaves most nodes in the bulk
 SETTLED_MISFIT = 0.25  # of the mass may be misplaced by a frame, if the next fit is to be the last
 FIRST_RING, RING_RATIO = 6.0, 3.0  # the radius in widths of the first two is past half-way to a nearby peak
+DENSE_RINGS, MOST_RING_BASES = 2, 7  # those two take more sets of axes, the more directions a peak may lie in
 RING_DROP = 2.0  # in the log of the mass on a ring, which is more than its random directions explain
 MOST_RINGS, DIVERGENT_RINGS = 12, 4  # the latter span a factor of 100 over which the mass has not fallen
 MOST_VISITS = 2  # to further peaks, once the integration has begun, as each starts it again

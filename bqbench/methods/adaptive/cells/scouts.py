@@ -115,7 +115,9 @@ class Scouts:
         cauchy, masses = replace(frame, tails=np.ones(self._dim), coupling=0.0), []
         for number in range(constants.MOST_RINGS):
             radius = constants.FIRST_RING * constants.RING_RATIO**number
-            directions = scipy.stats.ortho_group.rvs(self._dim, random_state=self._rng)
+            count = min(2 * self._dim - 3, constants.MOST_RING_BASES) if number < constants.DENSE_RINGS else 1
+            bases = scipy.stats.ortho_group.rvs(self._dim, count, random_state=self._rng)
+            directions = bases.reshape(-1, self._dim)
             # These are the scores at which the Cauchy distribution has its quantiles on the ring.
             scores = scipy.special.ndtri(
                 scipy.special.stdtr(1, radius * np.vstack([directions, -directions]))
