@@ -41,7 +41,8 @@ class Layout:
             return self
         if self.shape:
             raise InputError(f"f has ragged outputs: a value of shape {shape}, and {self.shape} before")
-        return self if self.outputs else replace(self, shape=shape)
+        is_flat = math.prod(shape) == max(shape)  # as a single row or column is
+        return self if self.outputs or is_flat else replace(self, shape=shape)
 
     @property
     def width(self) -> int:

@@ -15,6 +15,7 @@ from bqbench.gp.belief import Belief
 from bqbench.gp.correlation import Correlation
 from bqbench.measures.base import Measure, as_points
 from bqbench.measures.box import Box, as_pairs
+from bqbench.measures.region_limits import has_functions
 from bqbench.measures.unbounded import Unbounded
 from bqbench.methods.driver import Outcome
 from bqbench.results.fitted_model import NO_MODEL, FittedModel, if_it_pickles
@@ -51,6 +52,8 @@ class ModelWithTail(Protocol):
 
 def between(bounds: ArrayLike) -> Measure:
     """Return the domain of ∫ f dx for given values: a box or, on a line, all that lies above a bound."""
+    if has_functions(bounds):
+        raise InputError("for given values, a limit cannot be a function; a Session takes such limits")
     pairs = as_pairs(bounds)
     if not np.isinf(pairs).any():
         return Box(pairs)

@@ -175,3 +175,8 @@ def test_the_model_is_of_f_itself():
 def test_what_cannot_use_a_region_says_so(call, message):
     with pytest.raises(bq.InputError, match=message):
         call()
+
+
+def test_a_table_refuses_a_limit_that_is_a_function():
+    with pytest.raises(bq.InputError, match="a limit cannot be a function; a Session takes"):
+        bq.integrate_data([[0.5, 0.1], [0.7, 0.2]], [1, 2], [(0, 1), (0, lambda x: x)])

@@ -50,3 +50,9 @@ def test_a_session_takes_them_together_alone_or_failed():
         x = session.ask(10)
         session.tell(x, outer(x))
     np.testing.assert_allclose(session.result.mean, MOMENTS, rtol=1e-3)
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_a_single_column_is_a_flat_row_of_outputs(workers):
+    result = bq.integrate(lambda x: (x * [1, 2, 3])[:, :, None], [(0, 1)], n=9, workers=workers)
+    assert result.mean.shape == (3,) and result.mean == pytest.approx([0.5, 1, 1.5])
