@@ -7,6 +7,8 @@ starts without NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bqbench.core.garbage import collector_paused as _collector_paused
+
 if TYPE_CHECKING:
     from bqbench.api.data import integrate_data
     from bqbench.api.evidence import evidence
@@ -84,7 +86,8 @@ _NAMES_AT_HOME = {"Method": "FunctionMethod"}
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'bqbench' has no attribute {name!r}")
-    return getattr(import_module(f"bqbench.{_HOMES[name]}"), _NAMES_AT_HOME.get(name, name))
+    with _collector_paused():
+        return getattr(import_module(f"bqbench.{_HOMES[name]}"), _NAMES_AT_HOME.get(name, name))
 
 
 def __dir__() -> list[str]:

@@ -23,6 +23,13 @@ def test_importing_the_package_imports_nothing_heavy():
     assert not set(imported) & {"numba", "llvmlite", "numpy"}
 
 
+def test_planning_a_study_needs_no_compiler():
+    script = "import bqbench.study.runner as r, sys; r.Plan.of(r.load_config('paper')); print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "bqbench.numerics.compiled" in imported
+    assert not set(imported) & {"numba", "scipy.stats", "pandas"}
+
+
 WORKER = """
 import pickle, sys
 from bqbench.study.workers.perform import perform_in_steps

@@ -1,10 +1,10 @@
 """SciPy's Sobol' sequence, as points and as the binary digits that generate them."""
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from bqbench.core.arrays import Array
+from bqbench.core.garbage import collector_paused
 
 BITS = 52
 
@@ -13,7 +13,10 @@ Digits = NDArray[np.int64]  # coordinates in [0, 1), times 2 to the power BITS
 
 def sobol_points(n: int, dim: int, seed: int | None) -> Array:
     """Return the first n points of the sequence, which is scrambled if there is a seed."""
-    sequence = scipy.stats.qmc.Sobol(dim, scramble=seed is not None, bits=BITS, rng=seed)
+    with collector_paused():
+        from scipy.stats import qmc
+
+    sequence = qmc.Sobol(dim, scramble=seed is not None, bits=BITS, rng=seed)
     return sequence.random_base2((n - 1).bit_length())[:n]
 
 

@@ -5,7 +5,7 @@ from math import lgamma
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import erf, exprel
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.core.registry import Positive
@@ -92,7 +92,7 @@ class CornerPeak(Genz):
         log_t = step * np.arange(first // step, last // step + 2)  # `arange` would round a step of its own
         t = np.exp(log_t)
         weights = np.exp((self.dim + 1) * log_t - t - lgamma(self.dim + 1))
-        return float(step * weights @ exprel(-np.outer(t, parameters.a)).prod(axis=1))
+        return float(step * weights @ scipy.special.exprel(-np.outer(t, parameters.a)).prod(axis=1))
 
     def gradient(self, parameters: Parameters, x: Array) -> Array:
         return -(self.dim + 1) * np.outer((1 + np.vecdot(x, parameters.a)) ** -(self.dim + 2.0), parameters.a)
@@ -110,7 +110,9 @@ class GaussianPeak(Genz):
 
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
-        return float((np.sqrt(np.pi) / (2 * a) * (erf(a * u) + erf(a * (1 - u)))).prod())
+        return float(
+            (np.sqrt(np.pi) / (2 * a) * (scipy.special.erf(a * u) + scipy.special.erf(a * (1 - u)))).prod()
+        )
 
     def gradient(self, parameters: Parameters, x: Array) -> Array:
         return -2 * self.evaluate(parameters, x)[:, None] * parameters.a**2 * (x - parameters.u)
@@ -129,7 +131,7 @@ class Continuous(Genz):
 
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
-        return float((u * exprel(-a * u) + (1 - u) * exprel(-a * (1 - u))).prod())
+        return float((u * scipy.special.exprel(-a * u) + (1 - u) * scipy.special.exprel(-a * (1 - u))).prod())
 
     def gradient(self, parameters: Parameters, x: Array) -> Array:
         return -self.evaluate(parameters, x)[:, None] * parameters.a * np.sign(x - parameters.u)
@@ -152,4 +154,4 @@ class Discontinuous(Genz):
 
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
-        return float((u * exprel(a * u)).prod())
+        return float((u * scipy.special.exprel(a * u)).prod())

@@ -16,6 +16,7 @@ import pytest
 import bqbench as bq
 from bqbench.numerics import kalman
 from bqbench.numerics.compiled import contiguous
+from bqbench.numerics.compiler import NOTICE
 
 from helpers import posix_only
 
@@ -24,7 +25,7 @@ import time
 import numpy as np
 from numba.core import event
 from bqbench import InputError
-from bqbench.numerics.compiled import clock_without_compiling
+from bqbench.numerics.compiler import clock_without_compiling
 from bqbench.numerics.loops.profiles import Profile
 
 def clocks():
@@ -68,6 +69,16 @@ def test_an_edit_to_an_inlined_function_in_another_file_leaves_no_stale_code(cop
 def test_the_clock_of_runs_leaves_out_compiling(copied_package):
     whole, counted = map(float, output().split()[2:])
     assert 0 <= counted < whole / 10
+
+
+def test_only_a_terminal_is_told_of_compiling_and_only_once(copied_package, capfd):
+    on_a_terminal = "import sys; sys.stderr.isatty = lambda: True\n"
+    output(on_a_terminal)
+    assert capfd.readouterr().err.replace("\r", "").strip() == NOTICE
+    output(on_a_terminal)
+    shutil.rmtree("bqbench/numerics/loops/__pycache__")
+    output()
+    assert not capfd.readouterr().err
 
 
 def test_a_damaged_cache_is_named_and_can_be_deleted(copied_package):

@@ -19,7 +19,7 @@ from bqbench.gp.belief import Diagnostics
 from bqbench.measures.base import Measure
 from bqbench.methods.base import Method
 from bqbench.methods.driver import drive
-from bqbench.numerics.compiled import clock_without_compiling
+from bqbench.numerics.compiler import clock_without_compiling
 from bqbench.study.settings import CostBudgets, Settings
 from bqbench.study.workers.rows import Rows, blank_rows, finished_rows, joined
 from bqbench.study.workers.sharing import ALONE, Link, integrand_of

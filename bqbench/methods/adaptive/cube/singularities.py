@@ -7,7 +7,7 @@ Near a face, f is taken to be a + b t^−γ at the distance t. A *rise* is f's i
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
+import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.cube import constants
@@ -102,4 +102,4 @@ def _error_per_rise(distances: Array, exponent: float) -> float:
 def _power_rises(distances: Array, exponents: Array | float) -> Array:
     """Return the rises of t^−γ / γ, or at γ = 0 of −log t, to each distance from the next."""
     logs = np.log(distances)
-    return np.diff(logs * exprel(-exponents * logs))
+    return np.diff(logs * scipy.special.exprel(-exponents * logs))
