@@ -1,5 +1,7 @@
 """This package is the command line. Each command imports what it needs when it runs, to keep --help fast."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -8,6 +10,9 @@ from bqbench import __version__
 from bqbench.cli import analyse, compare, evidence, integrate, listing, plot, starters, study
 from bqbench.cli.integrals.domain import WithPairs
 from bqbench.cli.terminal import guarded
+
+# Searching every imported module for cycles would add a noticeable pause to the end of each command.
+atexit.register(gc.freeze)
 
 app = typer.Typer(
     help="Run, score and compare Bayesian quadrature methods. Start with `bqbench run quick`.",

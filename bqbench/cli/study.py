@@ -9,6 +9,8 @@ import typer
 
 from bqbench.cli.analyse import Jobs, say_scores
 from bqbench.cli.terminal import FAILED, note, say
+from bqbench.core.garbage import collector_paused
+from bqbench.study.workers.spares import Spares
 
 if TYPE_CHECKING:
     from bqbench.study.config.study import Config
@@ -38,25 +40,30 @@ def run(
 ) -> None:
     """Run a study, or resume it."""
     started = monotonic()
-    from bqbench.cli.progress import TerminalObserver
-    from bqbench.entries import construct
-    from bqbench.study.config.load import load_config
-    from bqbench.study.runner import execute, folder_for
-    from bqbench.study.workers.dispatch import Dispatch
+    is_local = scheduler is None and not dry_run
+    with closing(Spares.on_idle_cores(jobs) if is_local else Spares()) as spares:
+        with collector_paused():
+            from bqbench.cli.progress import TerminalObserver
+            from bqbench.entries import construct
+            from bqbench.study.config.load import load_config
+            from bqbench.study.runner import execute, folder_for
+            from bqbench.study.workers.dispatch import Dispatch
 
-    dispatch = construct(Dispatch, {"jobs": jobs, "scheduler": scheduler, "timeout": timeout})
-    study = load_config(config, engine)
-    folder = folder_for(study, out)
-    if dry_run:
-        _say_grid(study, folder, fresh)
-        return
-    try:
-        with closing(TerminalObserver()) as observer:
-            results = execute(study, folder, dispatch, observer, fresh=fresh, fail_fast=fail_fast)
-    except KeyboardInterrupt:
-        again = "the same command without --fresh" if fresh else "the same command again"
-        note(f"Interrupted. Finished runs are stored in {folder}; to resume, run {again}.")
-        raise
+            dispatch = construct(Dispatch, {"jobs": jobs, "scheduler": scheduler, "timeout": timeout})
+            study = load_config(config, engine)
+        folder = folder_for(study, out)
+        if dry_run:
+            _say_grid(study, folder, fresh)
+            return
+        try:
+            with closing(TerminalObserver()) as observer:
+                results = execute(
+                    study, folder, dispatch, observer, fresh=fresh, fail_fast=fail_fast, spares=spares
+                )
+        except KeyboardInterrupt:
+            again = "the same command without --fresh" if fresh else "the same command again"
+            note(f"Interrupted. Finished runs are stored in {folder}; to resume, run {again}.")
+            raise
     _say_summary(results, observer.done, monotonic() - started)
     if results.scores["runs_failed"].any():
         raise typer.Exit(FAILED)

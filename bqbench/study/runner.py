@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bqbench.core.files import user_path, writing_to
+from bqbench.core.garbage import collector_paused
 from bqbench.core.text import file_stem
 from bqbench.entries import construct, pick
 from bqbench.study.config.load import ConfigSource, load_config
@@ -27,6 +28,7 @@ from bqbench.study.store.manifest import Manifest, new_manifest
 from bqbench.study.workers.dispatch import Dispatch
 from bqbench.study.workers.ledger import Ledger
 from bqbench.study.workers.rows import Rows
+from bqbench.study.workers.spares import Spares
 from bqbench.study.workers.task import Task
 
 if TYPE_CHECKING:
@@ -93,7 +95,14 @@ def count_done(config: Config, folder: Path) -> int:
 
 
 def execute(
-    config: Config, folder: Path, dispatch: Dispatch, observer: Observer, *, fresh: bool, fail_fast: bool
+    config: Config,
+    folder: Path,
+    dispatch: Dispatch,
+    observer: Observer,
+    *,
+    fresh: bool,
+    fail_fast: bool,
+    spares: Spares | None = None,
 ) -> "Results":
     """Compute the runs that the folder lacks, storing each as it arrives, and then write the tables."""
     plan = Plan.of(config)
@@ -122,9 +131,10 @@ def execute(
         with marked_unfinished(folder, manifest) if tasks else nullcontext():
             observer.began(plan, sum(task.size for task in tasks), reasons)
             stopped = False
-            with closing(dispatch.finished(tasks, Ledger(journals), observer.warned)) as finished:
+            with closing(dispatch.finished(tasks, Ledger(journals), observer.warned, spares)) as finished:
                 for task, rows in finished:
-                    shards.add(task.key, rows)
+                    with collector_paused():  # the first call imports pandas
+                        shards.add(task.key, rows)
                     observer.finished(task, rows)
                     stopped = fail_fast and "failed" in rows["status"]
                     if stopped:

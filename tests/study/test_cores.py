@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from bqbench.study.workers.dispatch import usable_cores
+from bqbench.core.processes import usable_cores
 
 
 @pytest.mark.parametrize(

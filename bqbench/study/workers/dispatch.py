@@ -1,26 +1,22 @@
 """This module hands tasks to workers, on this machine or on a cluster, and collects their rows."""
 
-import math
-import os
 import threading
 from collections.abc import Callable, Generator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 from bqbench.core.errors import InputError
+from bqbench.core.processes import usable_cores
 from bqbench.core.registry import Count, Positive
 from bqbench.study.workers.ledger import Ledger
 from bqbench.study.workers.process import Worker
 from bqbench.study.workers.rows import Rows
+from bqbench.study.workers.spares import Spares
 from bqbench.study.workers.task import Task
 
 Finished = Generator[tuple[Task, Rows], None, None]
-# The files that hold a container's quota and its period, in versions 2 and 1 of Linux's control groups.
-_QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 
 
 @dataclass(frozen=True)
@@ -31,10 +27,12 @@ class Dispatch:
     scheduler: Any = None  # an address, or a client of Dask's
     timeout: Positive | None = None
 
-    def finished(self, tasks: list[Task], ledger: Ledger, warn: Callable[[str], None]) -> Finished:
+    def finished(
+        self, tasks: list[Task], ledger: Ledger, warn: Callable[[str], None], spares: Spares | None = None
+    ) -> Finished:
         """Run the tasks, and yield (task, rows) as they finish. Closing the generator abandons the rest."""
         if self.scheduler is None:
-            return _run_locally(tasks, ledger, self.jobs, self.timeout)
+            return _run_locally(tasks, ledger, self.jobs, self.timeout, spares)
         try:
             from bqbench.study.workers.cluster import on_cluster
         except ImportError:
@@ -44,9 +42,11 @@ class Dispatch:
         return on_cluster(tasks, ledger, self.scheduler, self.jobs, self.timeout, warn)
 
 
-def _run_locally(tasks: list[Task], ledger: Ledger, jobs: int | None, timeout: float | None) -> Finished:
+def _run_locally(
+    tasks: list[Task], ledger: Ledger, jobs: int | None, timeout: float | None, spares: Spares | None
+) -> Finished:
     """Run the tasks with a thread for each worker. Threads wait if rows come faster than they are stored."""
-    workers = [Worker() for _ in range(min(jobs or usable_cores(), len(tasks)))]
+    workers = [Worker(spares) for _ in range(min(jobs or usable_cores(), len(tasks)))]
     waiting, arrivals = iter(tasks), SimpleQueue[tuple[Task, Rows] | BaseException | None]()
     free_slots = threading.Semaphore(2 * len(workers))
 
@@ -79,16 +79,3 @@ def _run_locally(tasks: list[Task], ledger: Ledger, jobs: int | None, timeout: f
         for thread in threads:
             if thread.is_alive():
                 thread.join()
-
-
-def usable_cores(control_groups: Path = Path("/sys/fs/cgroup")) -> int:
-    """Count the cores that this process may run on, or fewer if a container limits its share of them."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for names in _QUOTA_FILES:
-        with suppress(OSError, ValueError):  # there is no such file, or the quota is "max"
-            quota, period = (
-                int(word) for name in names for word in (control_groups / name).read_text().split()
-            )
-            if quota > 0:
-                return min(cores, math.ceil(quota / period))
-    return cores

@@ -10,10 +10,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from bqbench.core.processes import start_module
 from bqbench.study.workers.messages import Answer, Claim, Release, Request
 from bqbench.study.workers.rows import Rows, blank_rows
 from bqbench.study.workers.serve import CALLING, DONE, RETURNED
+from bqbench.study.workers.spares import Spares
 from bqbench.study.workers.task import SealedTask
 
 Ask = Callable[[Request], Answer | None]  # passes a request on to the study's ledger
@@ -28,7 +28,8 @@ class _WorkerDiedError(Exception):
 class Worker:
     """A runner of one task at a time, in a process that is started when needed and again if it dies."""
 
-    def __init__(self) -> None:
+    def __init__(self, spares: Spares | None = None) -> None:
+        self._spares = spares or Spares()
         self._process: subprocess.Popen[bytes] | None = None
         self._lock, self._is_stopped, self._timed_out = threading.Lock(), False, False
 
@@ -115,7 +116,7 @@ class Worker:
             if self._is_stopped:
                 raise _WorkerDiedError("the run was stopped")
             self._timed_out = False
-            self._process = self._process or start_module("bqbench.study.workers.serve")
+            self._process = self._process or self._spares.take()
             return self._process
 
     def _kill_on_timeout(self) -> None:

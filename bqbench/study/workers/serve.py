@@ -16,6 +16,8 @@ from contextlib import contextmanager, nullcontext, suppress
 from io import BufferedReader
 from typing import Any
 
+from bqbench.core.garbage import collector_paused
+
 CALLING, RETURNED, DONE = "calling", "returned", "done"
 
 
@@ -25,10 +27,11 @@ def serve() -> None:
     # Whatever GPy or an integrand reads or prints must stay out of the messages.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    from bqbench.study.workers.perform import open_and_perform
-    from bqbench.study.workers.sharing import Link
+    with collector_paused():
+        from bqbench.study.workers.perform import open_and_perform
+        from bqbench.study.workers.sharing import Link
 
-    gc.freeze()  # what has been imported stays for good, so the collector need not keep looking at it
+        gc.freeze()  # what has been imported stays for good, so the collector need not look at it
 
     def send(message: Any) -> None:
         sys.stdout.flush()
