@@ -13,6 +13,7 @@ An integrand's numbers must not depend, even in the last bit, on what else is in
 lets a study resume or grow without changing a row. It rules out matrix products across integrands.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,3 +32,9 @@ def rows_of(array: Array, rows: Indices) -> Array:
 def first_where(mask: Any) -> tuple[int, ...] | None:
     """Return the index of the first true entry, or None."""
     return tuple(np.argwhere(mask)[0].tolist()) if mask.any() else None
+
+
+@lru_cache(maxsize=256)
+def common_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """Return `np.broadcast_shapes`, which is slow beside a small fit's arithmetic, from a cache."""
+    return np.broadcast_shapes(*shapes)

@@ -4,12 +4,13 @@ This is BFGS with projection onto the bounds and backtracking. SciPy's optimiser
 a time, and for matrices this small their overhead would be most of the cost.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from bqbench.core.arrays import Array, Indices
+from bqbench.core.arrays import Array, Indices, Mask
 from bqbench.numerics.compiled import compiled, contiguous, inlined
 
 MAX_EVALUATIONS = 200
@@ -59,11 +60,12 @@ def maximise(
     ends = Ends(np.array(trial, order="C"), np.empty(batch), np.empty((batch, size, size)))
     ends.inverse_hessian[:] = inverse_hessian
     next_trial, gradient, fraction = ends.point.copy(), np.empty((batch, size)), np.ones(batch)
-    state = (bounds, *ends, gradient, fraction, next_trial, np.empty((2, size)))
+    is_free = np.empty((batch, size), dtype=bool)
+    state = (bounds, *ends, gradient, is_free, fraction, next_trial, np.empty((2, size)))
     for count in range(most + 1):
-        _advance(
-            count == 0, rivals, tolerance, active, *contiguous(*objective(next_trial[active], active)), *state
-        )
+        _advance(count == 0, tolerance, active, *contiguous(*objective(next_trial[active], active)), *state)
+        if rivals > 1:
+            _give_way(active, rivals, ends.point, ends.value, fraction)
         active = fraction.nonzero()[0]
         if not len(active):
             break
@@ -73,7 +75,6 @@ def maximise(
 @compiled
 def _advance(
     is_first: int,
-    rivals: int,
     tolerance: float,
     active: Indices,
     new_value: Array,
@@ -83,35 +84,33 @@ def _advance(
     value: Array,
     inverse: Array,
     gradient: Array,
+    is_free: Mask,
     fraction: Array,
     trial: Array,
     work: Array,
 ) -> None:
     """Accept or reject each trial point, and set the next. A search that has ended gets a `fraction` of 0."""
-    for at, row in enumerate(active):
+    change, mapped = work[0], work[1]
+    for at in range(len(active)):
+        row = active[at]
+        here, ahead, slopes, may_move = x[row], trial[row], gradient[row], is_free[row]
+        lower, upper, matrix = bounds[row, 0], bounds[row, 1], inverse[row]
         if is_first or new_value[at] > value[row]:
             if not is_first:
-                for i in range(x.shape[1]):
-                    is_free = _is_free(x[row], gradient[row], bounds[row], i)
-                    work[0, i] = gradient[row, i] - new_gradient[at, i] if is_free else 0.0
-                _update(inverse[row], x[row], trial[row], gradient[row], work[0], work[1])
-            for i in range(x.shape[1]):
-                x[row, i], gradient[row, i] = trial[row, i], new_gradient[at, i]
-            value[row], fraction[row] = new_value[at], 1.0
+                for i in range(len(here)):
+                    change[i] = slopes[i] - new_gradient[at, i] if may_move[i] else 0.0
+                _update(matrix, here, ahead, slopes, change, mapped)
+            for i in range(len(here)):
+                place, slope = ahead[i], new_gradient[at, i]
+                is_pressed = (place <= lower[i] and slope < 0) or (place >= upper[i] and slope > 0)
+                here[i], slopes[i], may_move[i] = place, slope, not is_pressed
+            value[row], share = new_value[at], 1.0
         else:
-            fraction[row] /= 4
-    for row in active:
-        promise = _propose(x[row], gradient[row], inverse[row], bounds[row], fraction[row], trial[row])
-        if not (promise > 2 * tolerance and fraction[row] > SHORTEST_STEP) or _is_behind_rival(
-            x, value, row, rivals
-        ):
-            fraction[row] = 0.0
-
-
-@inlined
-def _is_free(x: Array, gradient: Array, bounds: Array, i: int) -> bool:
-    """Return whether coordinate i may move, which it may not if the gradient presses it against a bound."""
-    return not ((x[i] <= bounds[0, i] and gradient[i] < 0) or (x[i] >= bounds[1, i] and gradient[i] > 0))
+            share = fraction[row] / 4
+        promise, longest = _direction(slopes, may_move, matrix, ahead)
+        for i in range(len(here)):
+            ahead[i] = min(max(here[i] + share * LONGEST_STEP / longest * ahead[i], lower[i]), upper[i])
+        fraction[row] = share if promise > 2 * tolerance and share > SHORTEST_STEP else 0.0
 
 
 @inlined
@@ -124,20 +123,21 @@ def _cautious_scale(gradient: Array) -> float:
 
 
 @inlined
-def _propose(
-    x: Array, gradient: Array, inverse: Array, bounds: Array, fraction: float, trial: Array
-) -> float:
-    """Write the next trial point, at a `fraction` of the quasi-Newton step. Return the slope along it."""
-    cautious, longest, slope = _cautious_scale(gradient), LONGEST_STEP, 0.0
-    for i in range(len(x)):
+def _direction(gradient: Array, is_free: Mask, inverse: Array, step: Array) -> tuple[float, float]:
+    """Write the quasi-Newton step. Return the slope along it, and its length or else `LONGEST_STEP`."""
+    cautious, is_unknown, longest, slope = (
+        _cautious_scale(gradient),
+        math.isnan(inverse[0, 0]),
+        LONGEST_STEP,
+        0.0,
+    )
+    for i in range(len(step)):
         along = 0.0
-        for j in range(len(x) if _is_free(x, gradient, bounds, i) else 0):
-            if _is_free(x, gradient, bounds, j):
-                along += ((i == j) * cautious if np.isnan(inverse[0, 0]) else inverse[i, j]) * gradient[j]
-        trial[i], longest, slope = along, max(longest, abs(along)), slope + along * gradient[i]
-    for i in range(len(x)):
-        trial[i] = min(max(x[i] + fraction * LONGEST_STEP / longest * trial[i], bounds[0, i]), bounds[1, i])
-    return slope
+        for j in range(len(step)):
+            if is_free[i] and is_free[j]:
+                along += ((i == j) * cautious if is_unknown else inverse[i, j]) * gradient[j]
+        step[i], longest, slope = along, max(longest, abs(along)), slope + along * gradient[i]
+    return slope, longest
 
 
 @inlined
@@ -147,30 +147,29 @@ def _update(inverse: Array, old: Array, new: Array, gradient: Array, change: Arr
     for i in range(size):
         curvature, squared = curvature + (new[i] - old[i]) * change[i], squared + change[i] * change[i]
     is_concave = curvature > 1e-10
-    if np.isnan(inverse[0, 0]):
-        for i in range(size):
-            for j in range(size):
-                inverse[i, j] = (i == j) * (curvature / squared if is_concave else _cautious_scale(gradient))
-    weight = 0.0
+    is_unknown, weight = math.isnan(inverse[0, 0]), 0.0
+    guess = curvature / squared if is_concave else _cautious_scale(gradient)
     for i in range(size):
-        mapped[i] = 0.0
+        total = 0.0
         for j in range(size):
-            mapped[i] += inverse[i, j] * change[j]
-        weight += mapped[i] * change[i]
+            if is_unknown:
+                inverse[i, j] = (i == j) * guess
+            total += inverse[i, j] * change[j]
+        mapped[i], weight = total, weight + total * change[i]
     for i in range(size):
         for j in range(size):
-            a, b = new[i] - old[i], new[j] - old[j]
+            a, b, entry = new[i] - old[i], new[j] - old[j], inverse[i, j]
             added = ((1 + weight / curvature) * (a * b) - (a * mapped[j] + mapped[i] * b)) / curvature
-            inverse[i, j] += added if is_concave else inverse[i, j]
+            inverse[i, j] = entry + (added if is_concave else entry)
 
 
-@inlined
-def _is_behind_rival(x: Array, value: Array, row: int, rivals: int) -> bool:
-    """Return whether another search of the same function is close to this one and already higher."""
-    for rival in range(row - row % rivals, row - row % rivals + rivals):
-        apart = 0.0
-        for i in range(x.shape[1]):
-            apart = max(apart, abs(x[row, i] - x[rival, i]))
-        if apart < SAME_PEAK and value[rival] > value[row]:
-            return True
-    return False
+@compiled
+def _give_way(active: Indices, rivals: int, x: Array, value: Array, fraction: Array) -> None:
+    """End each search that is close to a higher one of the same function."""
+    for row in active:
+        for rival in range(row - row % rivals, row - row % rivals + rivals):
+            apart = 0.0
+            for i in range(x.shape[1]):
+                apart = max(apart, abs(x[row, i] - x[rival, i]))
+            if apart < SAME_PEAK and value[rival] > value[row]:
+                fraction[row] = 0.0

@@ -22,18 +22,30 @@ def factorise(matrices: Array, diagonal: Array | float) -> Array:
     log-determinant are NaN.
     """
     n = matrices.shape[-1]
-    pivots, stack = matrices.reshape(*matrices.shape[:-2], n * n)[..., :: n + 1], _stack(matrices)
+    pivots = matrices.reshape(*matrices.shape[:-2], n * n)[..., :: n + 1]
     pivots += diagonal
-    if n <= LARGEST_COMPILED:
-        triangles.factorise(stack)
-    else:
-        for matrix in stack:
-            # LAPACK sees the transpose, which is in its own order, and so works in place.
-            if scipy.linalg.lapack.dpotrf(matrix.T, lower=0, overwrite_a=1)[1]:
-                matrix[:] = np.nan
+    _factorise(_stack(matrices))
     if not (pivots > 0).all():
         matrices[~(pivots > 0).all(axis=-1)] = np.nan
     return 2 * np.log(pivots).sum(axis=-1)
+
+
+def factor_with_diagonal(matrix: Array, diagonal: Array | float) -> Array | None:
+    """Return the Cholesky factor of one matrix with its diagonal replaced, or None if there is none."""
+    factor = matrix.copy()
+    factor.ravel()[:: len(factor) + 1] = diagonal
+    _factorise(factor[None])
+    return factor if factor[-1, -1] > 0 else None  # a pivot that fails spoils all the later ones
+
+
+def _factorise(stack: Array) -> None:
+    if stack.shape[-1] <= LARGEST_COMPILED:
+        triangles.factorise(stack)
+        return
+    for matrix in stack:
+        # LAPACK sees the transpose, which is in its own order, and so works in place.
+        if scipy.linalg.lapack.dpotrf(matrix.T, lower=0, overwrite_a=1)[1]:
+            matrix[:] = np.nan
 
 
 def substitute(factors: Array, vectors: Array, is_transposed: bool = False) -> None:
@@ -85,4 +97,6 @@ def _inverse(factors: Array, is_squared: bool) -> Array:
 
 def _stack(matrices: Array) -> Array:
     """Return a view of the matrices with all their leading axes flattened into one."""
+    if matrices.ndim == 2:
+        return matrices[None]
     return matrices.reshape(math.prod(matrices.shape[:-2]), *matrices.shape[-2:], copy=False)

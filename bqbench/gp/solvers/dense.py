@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, common_shape
 from bqbench.core.errors import UnavailableError
 from bqbench.core.sites import Sites
 from bqbench.gp.solvers.base import SOLVERS, Factorise, Solver
@@ -40,7 +40,7 @@ class DenseFactor:
 
     def _factorise(self, gram: Array, diagonal: Array) -> None:
         """Overwrite the Gram matrix with its factor."""
-        batch = np.broadcast_shapes(gram.shape[:2], diagonal.shape[:2])
+        batch = common_shape(gram.shape[:2], diagonal.shape[:2])
         if gram.shape[:2] != batch or gram.dtype != float or not gram.flags.c_contiguous:
             gram = _expanded(gram, batch)
         self.lower, self.log_det = gram, triangular.factorise(gram, diagonal)
@@ -55,7 +55,7 @@ class DenseFactor:
         return np.square(triangular.inverted(self.lower)).sum(axis=-2)
 
     def _solve(self, vectors: Array, is_transposed: bool) -> Array:
-        solved = _expanded(vectors, np.broadcast_shapes(self.log_det.shape, vectors.shape[:2]))
+        solved = _expanded(vectors, common_shape(self.log_det.shape, vectors.shape[:2]))
         triangular.substitute(self.lower, solved, is_transposed)
         return solved
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, common_shape
 from bqbench.numerics.compiled import compiled, contiguous, inlined
 from bqbench.numerics.loops.lanes import (
     WIDTH,
@@ -17,6 +17,7 @@ from bqbench.numerics.loops.lanes import (
     filled,
     load,
     multiply_add,
+    scratch,
     store,
     workspace,
 )
@@ -36,13 +37,15 @@ def product_matrix(profile: Profile, a: Array, b: Array, lengthscales: Array, co
 
     If b is a itself, half of the work is saved.
     """
-    batch = np.broadcast_shapes(a.shape[:-2], b.shape[:-2], lengthscales.shape[:-1])
     (m, dim), n = a.shape[-2:], b.shape[-2]
-    rates = np.empty((*batch, dim))
-    np.divide(profile.rate, lengthscales, out=rates)
+    batch = common_shape(a.shape[:-2], b.shape[:-2], lengthscales.shape[:-1])
+    if not batch:
+        given = contiguous(a[None], b[None], profile.rate / lengthscales[None])
+    else:
+        rates = np.divide(profile.rate, lengthscales, out=np.empty((*batch, dim)))
+        given = contiguous(_stacked(a, batch), _stacked(b, batch), rates.reshape(-1, dim))
     result = np.empty((prod(batch), m, n))
-    given = contiguous(_stacked(a, batch), _stacked(b, batch), rates.reshape(-1, dim))
-    _matrix(profile.table, float(constant), *given, a is b, workspace(-(-n // WIDTH), dim), result)
+    _matrix(profile.table, float(constant), *given, a is b, scratch(-(-n // WIDTH), dim), result)
     return result.reshape(*batch, m, n)
 
 
@@ -54,11 +57,10 @@ def product_slopes(
     The matrices `weighted` (count, n, n) are symmetric, and only their lower triangles are read.
     """
     count, (n, dim) = len(weighted), x.shape[1:]
-    rates, sums = np.empty((count, dim)), workspace(count, dim + 1)
-    np.divide(profile.rate, lengthscales, out=rates)
-    _slopes(
-        profile.table, float(constant), *contiguous(x, rates, weighted), workspace(-(-n // WIDTH), dim), sums
-    )
+    rates = np.divide(profile.rate, lengthscales, out=np.empty((count, dim)))
+    nodes, sums = scratch(-(-n // WIDTH), dim), workspace(count, dim + 1)
+    nodes[-1:] = 0  # the lanes beyond the last node have the weight 0, but must be finite
+    _slopes(profile.table, float(constant), *contiguous(x, rates, weighted), nodes, sums)
     return 2 * sums.sum(axis=-1)
 
 

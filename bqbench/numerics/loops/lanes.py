@@ -4,6 +4,7 @@ No operation mixes lanes, so a result never depends on what the other lanes hold
 NumPy what each operation means, and `vector_type.py` gives their machine instructions.
 """
 
+import threading
 from collections.abc import Callable
 from ctypes import addressof, c_char
 from math import factorial, log, prod
@@ -19,6 +20,7 @@ UNDERFLOW = 700.0  # exp(−x) is taken for 0 beyond this
 
 Lanes = Any  # they have the arithmetic operators and `abs`, and a number stands for the same in every lane
 
+_MOST_KEPT = 2**17  # vectors of scratch memory, which is 8 MB
 _ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which is left in the lowest bits
 _LOG_2, _REST_OF_LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # whole multiples of the first are exact
 _PER_LOG_2 = 1 / log(2)
@@ -31,6 +33,24 @@ def workspace(*shape: int, fill: Callable[[int], Array] = np.zeros) -> Array:
     room = fill(size + WIDTH)
     start = -addressof(c_char.from_buffer(room.data)) // room.itemsize % WIDTH
     return room[start : start + size].reshape(*shape, WIDTH)
+
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.room = workspace(0)
+
+
+_scratch = _Scratch()
+
+
+def scratch(*shape: int) -> Array:
+    """Return a workspace with anything in it. The thread's next call gets the same memory, still cached."""
+    size, room = prod(shape), _scratch.room
+    if len(room) < size:
+        room = workspace(size)
+        if size <= _MOST_KEPT:
+            _scratch.room = room
+    return room[:size].reshape(*shape, WIDTH)
 
 
 def as_lanes(array: Array) -> Any:

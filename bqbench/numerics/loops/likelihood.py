@@ -18,7 +18,7 @@ from bqbench.numerics.loops.elimination import (
     select,
     subtract_products,
 )
-from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, multiply_add, workspace
+from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, multiply_add, scratch, workspace
 from bqbench.numerics.loops.profiles import Polynomials, Profile, log_slope, product, unpack_profile
 
 
@@ -42,7 +42,8 @@ def gaussian_sums(
         np.empty((2, integrands, trials, dim)) if with_slopes else None,
     )
     below = 2 * (n + BLOCK) if with_slopes else 0
-    work = workspace(n + integrands // designs + BLOCK + below, n)
+    work = scratch(n + integrands // designs + BLOCK + below, n)
+    work.fill(0)
     given = contiguous(x, values, profile.rate / lengthscales, added)
     _sums(profile.table, *given, work, workspace(n + 3, dim + 1), *sums)
     return sums

@@ -11,7 +11,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.numerics.compiled import compiled, inlined
-from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, multiply_add, store, workspace
+from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, multiply_add, scratch, store
 
 _BLOCK = 4  # rows that are reduced together, so that each entry that is loaded serves four sums
 _FEW = 2  # right-hand sides, as the values and the kernel mean are; so few are worth five times the work
@@ -34,15 +34,16 @@ def substitute_transposed(factors: Array, vectors: Array) -> None:
 
 def invert(factors: Array, is_squared: bool) -> Array:
     """Return L⁻¹, or with `is_squared` the lower triangle of L⁻ᵀL⁻¹."""
-    inverse = np.zeros(factors.shape)
-    _invert(factors, is_squared, panels(factors.shape[-1]), panels(factors.shape[-1]), inverse)
+    inverse, count = np.zeros(factors.shape), -(-factors.shape[-1] // WIDTH)
+    both = scratch(2, count + 2, count * WIDTH)
+    _invert(factors, is_squared, both[0], both[1], inverse)
     return inverse
 
 
 def panels(n: int) -> Array:
-    """Allocate a matrix's panels, and two more: for right-hand sides, and for the diagonal's reciprocals."""
+    """Return room for a matrix's panels, then for right-hand sides and for the diagonal's reciprocals."""
     count = -(-n // WIDTH)
-    return workspace(count + 2, count * WIDTH, fill=np.empty)
+    return scratch(count + 2, count * WIDTH)
 
 
 @inlined
@@ -112,7 +113,8 @@ def _solve_precisely(factor: Array, panel: Any) -> None:
 @compiled
 def _factorise(matrices: Array, work: Array) -> None:
     n = matrices.shape[1]
-    for matrix in matrices:
+    for index in range(len(matrices)):  # an iterator's items would be another type, to compile again
+        matrix = matrices[index]
         pack(matrix, work, False)
         for start in range(0, n, WIDTH):
             solve(work, as_lanes(work)[start // WIDTH], 0, min(start + WIDTH, n), start)

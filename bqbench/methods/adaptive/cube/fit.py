@@ -4,6 +4,8 @@ The likelihood is that of `gp.likelihood` with a constant trend, but for complex
 least squares round differently, and using them here changes the nodes of about one run in five.
 """
 
+import math
+
 import numpy as np
 
 from bqbench.core.arrays import Array, Indices
@@ -86,7 +88,7 @@ class NegativeLogPosterior:
 
         def log_posterior(points: Array, rows: Indices) -> tuple[Array, Array]:
             score, gradient = self.with_gradient(self.prior_at(kernel, points[0]))
-            return -np.array([score]), -gradient[None]
+            return np.array([-score]), -gradient[None]
 
         lower, upper = np.transpose(bounds)
         tolerance, most = constants.NEGLIGIBLE_GAIN, constants.MOST_TRIALS
@@ -109,21 +111,25 @@ class NegativeLogPosterior:
         gram = prior.covariance(self._measure, self._nodes, self._nodes)
         factor = cholesky(gram, prior.noise * self._shares)
         score, explained = self._likelihood(factor, prior.noise)
-        # If the noise is known, σ² falls as λ grows. Otherwise σ² is at its optimum, and this is 0.
-        through_scale = np.vdot(explained[1:], explained[1:]) - (self.n - 1)
+        misfit = np.vdot(explained[1:], explained[1:])
         substitute(factor, explained, is_transposed=True)
         weighted = lower_precision(factor)
         weighted -= explained.T @ explained.copy()  # on one array NumPy takes a slower routine
-        noise_slope = prior.noise * np.sum(weighted.diagonal() * self._shares) + through_scale
-        weighted *= gram
-        slopes = prior.slopes(self._measure, self._nodes, weighted)
         penalty, gradient = self._penalty(prior.theta)
-        return score + penalty, np.append(gradient + slopes / 2, [noise_slope / 2] * self._has_noise)
+        if self._has_noise:
+            # If the noise is known, σ² falls as λ grows. Otherwise σ² is at its optimum, and this is 0.
+            through_scale = misfit - (self.n - 1)
+            noise_slope = prior.noise * np.sum(weighted.diagonal() * self._shares) + through_scale
+            gradient = np.append(gradient, noise_slope / 2)
+        weighted *= gram
+        gradient[: self.dim + 1] += prior.slopes(self._measure, self._nodes, weighted) / 2
+        return score + penalty, gradient
 
     def _likelihood(self, factor: Array, noise: float) -> tuple[float, Array]:
         """Return minus the restricted log-likelihood, and rows VL: its slope is ½ tr((K⁻¹ − VᵀV) ∂K)."""
         rows = whitened(factor, self._vectors)
-        one, residuals, length = rows[0], rows[1:], np.sqrt(rows[0] @ rows[0])
+        one, residuals = rows[0], rows[1:]
+        length = math.sqrt(one @ one)
         one /= length
         residuals -= (residuals @ one)[:, None] * one
         best = np.vdot(residuals, residuals) / (self.n - 1)

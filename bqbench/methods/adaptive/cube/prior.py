@@ -10,6 +10,7 @@ The kernels k and their uniform embeddings come from `kernels`, which has none f
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class BoxPrior:
     theta: Array  # log ℓⱼ, in the box's widths, and then the log-odds of c
     noise: float = 0.0  # λ
 
-    @property
+    @cached_property
     def lengthscales(self) -> Array:
         return np.exp(self.theta[:-1])
 
@@ -107,13 +108,13 @@ class BoxPrior:
     def slopes(self, measure: BoxMeasure, nodes: Array, weighted: Array) -> Array:
         """Return Σ weighted · ∂ log K in each entry of θ, from the lower triangle of a symmetric matrix."""
         c, lengthscales = self.constant, self.lengthscales
-        [slopes] = product_slopes(
+        slopes = product_slopes(
             self.kernel.profile,
             measure.ordered(nodes)[None],
             measure.widths * lengthscales,
             weighted[None],
             c,
-        )
+        )[0]
         for axis in measure.categorical:
             k = _between_labels(lengthscales[axis])
             total = 2 * np.tril(weighted)[nodes[:, axis, None] != nodes[:, axis]].sum() / (c + (1 - c) * k)
@@ -135,13 +136,12 @@ class BoxPrior:
 
 def cholesky(gram: Array, noise: Array | float = 0.0) -> Array:
     """Return the lower Cholesky factor of a Gram matrix plus noise, with the least nugget that serves."""
-    nugget = np.array(len(gram) * constants.NUGGET_PER_NODE)
+    nugget = len(gram) * constants.NUGGET_PER_NODE
     while True:
-        factor = gram.copy()
-        np.fill_diagonal(factor, 1 + noise)
-        if not math.isnan(triangular.factorise(factor, nugget)):
+        factor = triangular.factor_with_diagonal(gram, 1 + noise + nugget)
+        if factor is not None:
             return factor
-        nugget = increased_nugget(nugget, where=np.array(True))
+        nugget = increased_nugget(np.array(nugget), where=np.array(True)).item()
 
 
 def _uniform_means(kernel: Stationary, x: Array, lengthscales: Array) -> Array:
