@@ -25,6 +25,7 @@ from bqbench.study.workers.dispatch import Dispatch
 from bqbench.study.workers.perform import open_and_perform, perform_in_steps
 from bqbench.study.workers.rows import joined
 from bqbench.study.workers.sharing import ALONE
+from bqbench.study.workers.spares import Spares
 
 from helpers import kill_with_descendants
 
@@ -99,6 +100,7 @@ def in_process(monkeypatch):
         return ((task, rows) for task in tasks for rows in perform_in_steps(task))
 
     monkeypatch.setattr("bqbench.study.workers.dispatch.Dispatch.finished", finished)
+    monkeypatch.setattr(Spares, "on_idle_cores", lambda jobs: Spares())
 
 
 @pytest.fixture
@@ -118,6 +120,7 @@ def few_workers(monkeypatch):
         return ((task, rows) for task in tasks for rows in open_and_perform(task.sealed(), ALONE))
 
     monkeypatch.setattr(Dispatch, "finished", finished)
+    monkeypatch.setattr(Spares, "on_idle_cores", lambda jobs: Spares())
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """This module holds the `run` command, which runs or resumes a study."""
 
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated
@@ -49,7 +50,8 @@ def run(
             from bqbench.study.runner import execute, folder_for
             from bqbench.study.workers.dispatch import Dispatch
 
-            dispatch = construct(Dispatch, {"jobs": jobs, "scheduler": scheduler, "timeout": timeout})
+            given = {"jobs": jobs, "scheduler": scheduler, "timeout": timeout}
+            dispatch = replace(construct(Dispatch, given), spares=spares)
             study = load_config(config, engine)
         folder = folder_for(study, out)
         if dry_run:
@@ -57,9 +59,7 @@ def run(
             return
         try:
             with closing(TerminalObserver()) as observer:
-                results = execute(
-                    study, folder, dispatch, observer, fresh=fresh, fail_fast=fail_fast, spares=spares
-                )
+                results = execute(study, folder, dispatch, observer, fresh=fresh, fail_fast=fail_fast)
         except KeyboardInterrupt:
             again = "the same command without --fresh" if fresh else "the same command again"
             note(f"Interrupted. Finished runs are stored in {folder}; to resume, run {again}.")

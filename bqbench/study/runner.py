@@ -28,7 +28,6 @@ from bqbench.study.store.manifest import Manifest, new_manifest
 from bqbench.study.workers.dispatch import Dispatch
 from bqbench.study.workers.ledger import Ledger
 from bqbench.study.workers.rows import Rows
-from bqbench.study.workers.spares import Spares
 from bqbench.study.workers.task import Task
 
 if TYPE_CHECKING:
@@ -95,14 +94,7 @@ def count_done(config: Config, folder: Path) -> int:
 
 
 def execute(
-    config: Config,
-    folder: Path,
-    dispatch: Dispatch,
-    observer: Observer,
-    *,
-    fresh: bool,
-    fail_fast: bool,
-    spares: Spares | None = None,
+    config: Config, folder: Path, dispatch: Dispatch, observer: Observer, *, fresh: bool, fail_fast: bool
 ) -> "Results":
     """Compute the runs that the folder lacks, storing each as it arrives, and then write the tables."""
     plan = Plan.of(config)
@@ -131,7 +123,7 @@ def execute(
         with marked_unfinished(folder, manifest) if tasks else nullcontext():
             observer.began(plan, sum(task.size for task in tasks), reasons)
             stopped = False
-            with closing(dispatch.finished(tasks, Ledger(journals), observer.warned, spares)) as finished:
+            with closing(dispatch.finished(tasks, Ledger(journals), observer.warned)) as finished:
                 for task, rows in finished:
                     with collector_paused():  # the first call imports pandas
                         shards.add(task.key, rows)

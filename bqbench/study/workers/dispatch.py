@@ -26,13 +26,12 @@ class Dispatch:
     jobs: Count | None = None
     scheduler: Any = None  # an address, or a client of Dask's
     timeout: Positive | None = None
+    spares: Any = None  # the `Spares`, if worker processes were started early
 
-    def finished(
-        self, tasks: list[Task], ledger: Ledger, warn: Callable[[str], None], spares: Spares | None = None
-    ) -> Finished:
+    def finished(self, tasks: list[Task], ledger: Ledger, warn: Callable[[str], None]) -> Finished:
         """Run the tasks, and yield (task, rows) as they finish. Closing the generator abandons the rest."""
         if self.scheduler is None:
-            return _run_locally(tasks, ledger, self.jobs, self.timeout, spares)
+            return _run_locally(tasks, ledger, self.jobs, self.timeout, self.spares)
         try:
             from bqbench.study.workers.cluster import on_cluster
         except ImportError:
