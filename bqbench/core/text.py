@@ -10,6 +10,7 @@ from collections.abc import Iterable, Sequence
 
 from bqbench.core.errors import InputError
 
+_MOST_LISTED = 8  # outputs for one message, and messages for one result
 _UTF_16_AND_32 = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 
 
@@ -80,11 +81,13 @@ def warnings_in(message: str) -> str:
 
 
 def remarks_by_output(messages: list[str]) -> str:
-    """Join the messages of several outputs, giving each only once, after the outputs that have it."""
+    """Join the first few messages of several outputs, each given once, after the outputs that have it."""
     outputs: dict[str, list[str]] = {}
     for index, message in enumerate(messages):
         outputs.setdefault(message, []).append(str(index))
-    return "; ".join(f"output {some_of(each, 10)}: {message}" for message, each in outputs.items() if message)
+    found = [f"output {some_of(each, _MOST_LISTED)}: {text}" for text, each in outputs.items() if text]
+    rest = len(found) - _MOST_LISTED
+    return joined_remarks(*found[:_MOST_LISTED], f"`columns` has {rest:,} more messages" if rest > 0 else "")
 
 
 def printable(text: str) -> str:

@@ -99,3 +99,13 @@ def test_dates_and_given_errors(oral):
 def test_noisy_curves_are_covered():
     noisy = {name: family for name, family in tail_trials.REPORTED.items() if "15%" in name}
     assert tail_trials.scores(noisy, seed=0, count=4)["covered"].mean() >= 0.8
+
+
+def test_a_tie_of_the_last_two_rounded_values_is_no_reason_to_refuse():
+    t = np.array([0.25, 0.5, 0.75, 1, 1.25, 2, 3, 4, 5, 6, 8])
+    exact = 2.6 * np.exp(-1.1 * t) + 0.16 * np.exp(-0.11 * t)
+    curves = (exact * np.random.default_rng(0).lognormal(0, 0.1, (200, len(t)))).round(2)
+    for y in curves[curves[:, -1] == curves[:, -2]][:4]:
+        result = bq.integrate_data(t, y, [(0.25, np.inf)])
+        assert holds(result, 2.6 * np.exp(-0.275) / 1.1 + 0.16 * np.exp(-0.0275) / 0.11)
+        assert "may be levelling off" in result.message

@@ -3,7 +3,7 @@
 import pytest
 
 from bqbench import InputError
-from bqbench.core.text import decode
+from bqbench.core.text import decode, remarks_by_output
 
 HEADERS = ["", "x,y\n", "Zeit (µs);Temp °C\n", "σ,Δt\n", "時間,値\n", "# Müller’s – “run” €\nx,y\n"]
 
@@ -25,3 +25,9 @@ def test_a_windows_code_page_is_read():
 def test_utf_16_that_is_cut_short_is_refused():
     with pytest.raises(InputError, match="save the file as UTF-8"):
         decode("x,y\n1,2\n".encode("utf-16")[:-1])
+
+
+def test_the_messages_of_very_many_outputs_are_cut_short():
+    joined = remarks_by_output([f"fault {index % 20}" for index in range(1000)])
+    assert joined.startswith("output 0, 20, 40, 60, 80, 100, 120, 140 and 42 more: fault 0; output 1, ")
+    assert joined.endswith("fault 7; `columns` has 12 more messages")

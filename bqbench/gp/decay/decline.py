@@ -13,7 +13,9 @@ class NoDecayError(InputError):
     """The error for values that cannot be continued to infinity."""
 
     def __init__(self, reason: str) -> None:
-        super().__init__(f"an infinite bound needs values that decay to zero, but {reason}")
+        super().__init__(
+            f"an infinite bound needs values that decay to zero, but {reason}; give a finite bound"
+        )
 
 
 @dataclass(frozen=True)
