@@ -1,7 +1,7 @@
 """The posterior of f and of its integral under one kernel, at given hyperparameters."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from bqbench.core.errors import InputError
 from bqbench.core.sites import Sites
 from bqbench.gp.likelihood import LeaveOneOut, Likelihood, Trial, increased_nugget
 from bqbench.gp.solvers.base import Factor
-from bqbench.gp.solvers.dense import DenseFactor
+from bqbench.gp.solvers.dense import DenseFactor, WhiteningFactor
 from bqbench.kernels.covariance import Covariance
 from bqbench.numerics.loops.prediction import whitened_products
 
@@ -66,10 +66,11 @@ def factorise_with_integral(likelihood: Likelihood, trial: Trial, initial_varian
     vectors = np.empty((integrands, trials, count + 1, n))
     vectors[:, :, :-1] = likelihood.columns
     vectors[:, 0, -1] = likelihood.covariance.mean(likelihood.sites, trial.theta[:, 0])
-    nugget = None
+    are_many_and_small = likelihood.is_compiled and len(trial.theta) > 1
+    solver, nugget = partial(WhiteningFactor, vectors) if are_many_and_small else None, None
     while True:
-        factor, nugget = likelihood.factorise(trial, nugget)
-        whitened = factor.whiten(vectors)
+        factor, nugget = likelihood.factorise(trial, nugget, solver)
+        whitened = factor.whitened if isinstance(factor, WhiteningFactor) else factor.whiten(vectors)
         kernel_mean = whitened[:, 0, -1:]
         pivot = initial_variance - np.vecdot(kernel_mean, kernel_mean)
         lost = ~(pivot > RESOLUTION * initial_variance)

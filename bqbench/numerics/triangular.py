@@ -21,12 +21,17 @@ def factorise(matrices: Array, diagonal: Array | float) -> Array:
     Only the lower triangles are read. If a matrix is not numerically positive definite, its factor and its
     log-determinant are NaN.
     """
-    n = matrices.shape[-1]
-    pivots = matrices.reshape(*matrices.shape[:-2], n * n)[..., :: n + 1]
+    pivots = _diagonals(matrices)
     pivots += diagonal
     _factorise(_stack(matrices))
+    return log_determinants(matrices)
+
+
+def log_determinants(factors: Array) -> Array:
+    """Return log det LLᵀ for each factor. One whose factorisation failed is overwritten with NaN."""
+    pivots = _diagonals(factors)
     if not (pivots > 0).all():
-        matrices[~(pivots > 0).all(axis=-1)] = np.nan
+        factors[~(pivots > 0).all(axis=-1)] = np.nan
     return 2 * np.log(pivots).sum(axis=-1)
 
 
@@ -93,6 +98,12 @@ def _inverse(factors: Array, is_squared: bool) -> Array:
     for matrix in _stack(inverse):
         (lapack.dpotri if is_squared else lapack.dtrtri)(matrix.T, lower=0, overwrite_c=1)
     return inverse
+
+
+def _diagonals(matrices: Array) -> Array:
+    """Return a writable view of each matrix's diagonal."""
+    n = matrices.shape[-1]
+    return matrices.reshape(*matrices.shape[:-2], n * n)[..., :: n + 1]
 
 
 def _stack(matrices: Array) -> Array:

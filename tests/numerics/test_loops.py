@@ -19,9 +19,11 @@ from bqbench.kernels.product import Product, StationaryProduct
 from bqbench.kernels.stationary import Matern12, Matern32, Matern52, Matern72, SquareExponential
 from bqbench.measures.box import Box
 from bqbench.numerics import triangular
+from bqbench.numerics.loops.conditioning import factorise_and_whiten
 from bqbench.numerics.loops.distances import nearest_distances
 from bqbench.numerics.loops.gram import product_matrix, product_slopes
 from bqbench.numerics.loops.growing import GrowingSums
+from bqbench.numerics.loops.lanes import scratch
 from bqbench.numerics.loops.likelihood import gaussian_sums
 from bqbench.numerics.loops.special import damped_area
 
@@ -231,4 +233,41 @@ def test_growing_sums_are_fresh_ones_though_the_room_runs_out_and_a_unit_changes
         fresh = gaussian_sums(
             profile, x[:, :n], values[:, :n], lengthscales[None], np.array([[added]]), False
         )
-        np.testing.assert_allclose(growing(x[:, :n], values[:, :n], added), fresh[:2], 1e-7)
+        first = rng.integers(11, size=3)  # a factor that is not wanted falls behind, and must catch up
+        is_wanted = np.arange(11) >= first[:, None]
+        grown = np.array(growing(x[:, :n], values[:, :n], added, first))
+        np.testing.assert_allclose(grown[:, is_wanted], np.array(fresh[:2])[:, is_wanted], 1e-7)
+
+
+@pytest.mark.parametrize("n", [3, 8, 13, 50])
+@pytest.mark.parametrize("designs", [1, 11])
+def test_factorising_in_lanes_gives_the_very_numbers_of_one_matrix_at_a_time(n, designs):
+    rng, profile, added = np.random.default_rng(n), Matern52().profile, np.full(11, 1e-9)
+    x, lengthscales = rng.random((designs, n, 2)), rng.uniform(0.1, 1, (11, 2))
+    vectors, added[4] = rng.normal(size=(11, 2, n)), -1.5
+    factors, whitened = factorise_and_whiten(profile, x, lengthscales, added, vectors)
+    expected = product_matrix(profile, x, x, lengthscales)
+    log_det = triangular.factorise(expected, added[:, None])
+    triangular.substitute(expected, vectors)
+    assert np.flatnonzero(np.isnan(log_det)).tolist() == [4]
+    np.testing.assert_array_equal(triangular.log_determinants(factors), log_det)
+    np.testing.assert_array_equal(factors, expected)
+    np.testing.assert_array_equal(whitened, vectors)
+
+
+def test_no_result_depends_on_what_the_scratch_memory_held():
+    rng, profile = np.random.default_rng(0), Matern52().profile
+    x, lengthscales, vectors = rng.random((13, 2)), np.array([0.3, 0.5]), rng.normal(size=(3, 13))
+    gram = product_matrix(profile, x, x, lengthscales, 0.2)
+    factor = triangular.factor_with_diagonal(gram, 1.01)
+    for work in (
+        lambda: product_matrix(profile, x, x, lengthscales, 0.2),
+        lambda: product_slopes(profile, x[None], lengthscales, gram[None], 0.2),
+        lambda: triangular.factor_with_diagonal(gram, 1.01),
+        lambda: triangular.whitened(factor, vectors),
+        lambda: triangular.lower_precision(factor),
+    ):
+        scratch(1000).fill(0)
+        clean = work()
+        scratch(1000).fill(np.nan)
+        np.testing.assert_array_equal(work(), clean)

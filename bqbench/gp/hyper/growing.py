@@ -7,7 +7,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Indices
 from bqbench.core.sites import Sites
 from bqbench.gp.likelihood import Likelihood
 from bqbench.kernels.covariance import Covariance
@@ -18,7 +18,7 @@ class GrowingScan:
     """Scores a fixed grid of θ. Each likelihood's sites must extend those of the last."""
 
     def __init__(self, likelihood: Likelihood, theta: Array) -> None:
-        self._trials, self._profile, integrands = theta.shape[1], likelihood.profile, len(likelihood.values)
+        self.trials, self._profile, integrands = theta.shape[1], likelihood.profile, len(likelihood.values)
         self._kept = (
             GrowingSums(likelihood.profile, theta[0], integrands)
             if likelihood.profile
@@ -27,11 +27,12 @@ class GrowingScan:
 
     def serves(self, likelihood: Likelihood, trials: int) -> bool:
         """Return whether it still suits the likelihood, to which a warp may have added a trend."""
-        return trials <= self._trials and likelihood.profile is self._profile
+        return trials <= self.trials and likelihood.profile is self._profile
 
-    def scores(self, likelihood: Likelihood, scale: Array | None) -> Array:
+    def scores(self, likelihood: Likelihood, scale: Array | None, first: Indices) -> Array:
+        """Return the scores at all trials. Those before an integrand's `first` may mean nothing."""
         if isinstance(self._kept, GrowingSums):
-            sums = self._kept(likelihood.sites.x, likelihood.values, likelihood.nugget)
+            sums = self._kept(likelihood.sites.x, likelihood.values, likelihood.nugget, first)
             return likelihood.from_sums(*sums, scale)[0]
         self._kept.grow_to(likelihood.sites, likelihood.diagonal(np.full((1, 1), likelihood.nugget)))
         return likelihood.assess(self._kept, scale).score

@@ -78,19 +78,24 @@ class Optimiser:
             return objective.scores(points(positions), rows)
 
         if growing:
-            table = self._grown_scan(objective, int(first.min()), last, per_octave)
+            table = self._grown_scan(objective, first, last, per_octave)
         else:
             table = objective.scan(points(np.arange(first.min(), last + 1.0)[None]))
         return points(maximise_on_lattice(table, last + 1 - table.shape[1], first, evaluate))
 
-    def _grown_scan(self, objective: Objective, first: int, last: int, per_octave: int) -> Array:
-        """Return the scores from position `first` or below up to `last`, reusing the last call's work."""
-        if not (self._kept and self._kept.serves(objective.likelihood, last + 1 - first)):
-            margin = 2 * per_octave  # for the spacing, and with it the lower bound, to shrink into
-            points = np.arange(first - margin, last + 1.0)[None, :, None] / per_octave
+    def _grown_scan(self, objective: Objective, first: Indices, last: int, per_octave: int) -> Array:
+        """Return the scores from positions `first` or below up to `last`, reusing the last call's work."""
+        lowest = int(first.min())
+        if not (self._kept and self._kept.serves(objective.likelihood, last + 1 - lowest)):
+            # The spacing, and with it the lower bound, will shrink. Compiled trials cost nothing until then.
+            margin = (4 if objective.likelihood.profile else 2) * per_octave
+            points = np.arange(lowest - margin, last + 1.0)[None, :, None] / per_octave
+            self._kept = None  # so that the new factors can have its memory
             self._kept = GrowingScan(objective.likelihood, objective.trial(points).theta)
-        scale = objective.variances.scale
-        return self._kept.scores(objective.likelihood, None if scale is None else scale[:, None])
+        scale, origin = objective.variances.scale, last + 1 - self._kept.trials
+        return self._kept.scores(
+            objective.likelihood, None if scale is None else scale[:, None], first - origin
+        )
 
 
 def _continued(objective: Objective, earlier: Ends) -> Ends:

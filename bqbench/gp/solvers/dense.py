@@ -8,6 +8,7 @@ from bqbench.core.sites import Sites
 from bqbench.gp.solvers.base import SOLVERS, Factorise, Solver
 from bqbench.kernels.covariance import Covariance
 from bqbench.numerics import triangular
+from bqbench.numerics.loops.conditioning import factorise_and_whiten
 
 MAX_DENSE_NODES = 10_000  # one matrix is then 800 MB
 
@@ -71,6 +72,20 @@ class DifferentiableFactor(DenseFactor):
         """Return (K + λI)⁻¹."""
         lower = triangular.lower_precision(self.lower)
         return lower + np.tril(lower, -1).mT
+
+
+class WhiteningFactor(DenseFactor):
+    """The factors at one trial for each integrand, from a compiled loop that also whitens two `vectors`."""
+
+    def __init__(
+        self, vectors: Array, covariance: Covariance, sites: Sites, theta: Array, diagonal: Array
+    ) -> None:
+        assert covariance.profile
+        lower, whitened = factorise_and_whiten(
+            covariance.profile, sites.x, theta[:, 0], diagonal[:, 0, 0], vectors[:, 0]
+        )
+        self.lower, self.whitened = lower[:, None], whitened[:, None]
+        self.log_det = triangular.log_determinants(self.lower)
 
 
 def _expanded(matrices: Array, batch: tuple[int, ...]) -> Array:

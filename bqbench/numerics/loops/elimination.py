@@ -34,26 +34,26 @@ def select(sums: Any, index: int) -> Lanes:
 
 
 @inlined
-def eliminate(rows: Any, first: int, start: int) -> None:
-    """Turn a block of a matrix's rows into its factor's, with reciprocals on the diagonal.
+def eliminate(rows: Any, reciprocals: Any, first: int, start: int) -> None:
+    """Turn a block of a matrix's rows into its factor's, and keep the reciprocals of the diagonal.
 
     A row v below the square becomes L⁻¹v. The block must be zero before the column `start`.
     """
     for j in range(start, min(first + BLOCK, rows.shape[1])):
         entries = rows[first, j], rows[first + 1, j], rows[first + 2, j], rows[first + 3, j]
         sums = subtract_products(rows, first, j, start, j, entries)
-        reciprocal = rows[j, j] if j < first else 1.0 / sqrt(select(sums, j - first))
+        reciprocal = reciprocals[j] if j < first else 1.0 / sqrt(select(sums, j - first))
         for i in range(BLOCK):
             rows[first + i, j] = select(sums, i) * reciprocal
-        rows[j, j] = reciprocal
+        reciprocals[j] = reciprocal
 
 
 @inlined
-def log_determinant(work: Array, lane: int) -> float:
+def log_determinant(reciprocals: Array, lane: int) -> float:
     """Return log det K for one lane's factor, or NaN. It takes few logarithms, as they are slow."""
     total, product = 0.0, 1.0
-    for j in range(work.shape[1]):
-        product *= work[j, j, lane]
+    for j in range(len(reciprocals)):
+        product *= reciprocals[j, lane]
         if not 1e-100 < product < 1e100:
             total, product = total + math.log(product), 1.0
     total += math.log(product)

@@ -4,11 +4,12 @@ Each SIMD lane keeps the Cholesky factor for one *trial* (a candidate set of len
 packed storage, row by row, with reciprocals on the diagonal.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from bqbench.core.arrays import Array
+from bqbench.core.arrays import Array, Indices
 from bqbench.numerics.compiled import compiled, contiguous, inlined
 from bqbench.numerics.loops.elimination import dot
 from bqbench.numerics.loops.lanes import WIDTH, as_lanes, filled, sqrt, store, workspace
@@ -18,31 +19,36 @@ _MIN_CAPACITY = 56  # nodes. Moving the factors is dear, and memory that is neve
 
 
 class GrowingSums:
-    """Cholesky factors that grow with a batch of designs, one for each trial of the length-scales."""
+    """Cholesky factors that grow with a batch of designs, one for each trial of the length-scales.
+
+    Most of the time goes on fetching them from memory, so a factor grows only when its trial is wanted.
+    """
 
     def __init__(self, profile: Profile, lengthscales: Array, integrands: int) -> None:
-        (trials, dim), groups = lengthscales.shape, -(-len(lengthscales) // WIDTH)
+        (self._trials, dim), groups = lengthscales.shape, -(-len(lengthscales) // WIDTH)
         self._table, self._rates = profile.table, workspace(groups, dim)
         self._rates[:] = np.resize(profile.rate / lengthscales, (groups, WIDTH, dim)).mT
-        self._factors, self._whitened = workspace(integrands, groups, 0), workspace(integrands, groups, 0)
-        self._values, self._log_det = np.empty((integrands, 0)), np.zeros((integrands, trials))
+        self._factors, self._whitened = workspace(groups, integrands, 0), workspace(groups, integrands, 0)
+        self._values, self._log_det = np.empty((integrands, 0)), np.zeros((integrands, groups * WIDTH))
+        # How many rows each factor has, and how many of its whitened values are up to date.
+        self._known = np.zeros((2, groups, integrands), dtype=np.intp)
 
-    def __call__(self, x: Array, values: Array, nugget: float) -> tuple[Array, Array]:
-        """Return yᵀK⁻¹y and log det K, or NaN if K is not definite. x must extend the last call's nodes."""
-        known, n = self._values.shape[1], values.shape[1]
+    def __call__(self, x: Array, values: Array, nugget: float, first: Indices) -> tuple[Array, Array]:
+        """Return yᵀK⁻¹y and log det K, which is NaN if K is not definite. x extends the last call's nodes.
+
+        The entries before each integrand's `first` trial mean nothing.
+        """
+        earlier, n = self._values, values.shape[1]
         if n > self._whitened.shape[2]:
             capacity = max(_MIN_CAPACITY, 3 * n // 2)
             self._factors = _enlarged(self._factors, capacity * (capacity + 1) // 2)
             self._whitened = _enlarged(self._whitened, capacity)
         # The values change when their unit does.
-        kept = known * (values[:, :known] == self._values).all(axis=1)
-        misfit, pivots = np.empty(self._log_det.shape), np.empty((n - known, *self._log_det.shape))
-        given = (*contiguous(x, values), float(nugget), kept)
-        _grow(self._table, self._rates, self._factors, self._whitened, *given, misfit, pivots)
-        for pivot in pivots:
-            self._log_det = self._log_det + np.log(np.where(pivot > 0, pivot, np.nan))
-        self._values = values
-        return np.where(np.isnan(self._log_det), np.nan, misfit), self._log_det
+        self._known[1] *= (values[:, : earlier.shape[1]] == earlier).all(axis=1)
+        self._values, misfit = values, np.ones(self._log_det.shape)
+        state = self._factors, self._whitened, self._known, self._log_det
+        _grow(self._table, self._rates, *contiguous(x, values), float(nugget), first, *state, misfit)
+        return misfit[:, : self._trials], self._log_det[:, : self._trials].copy()
 
 
 def _enlarged(earlier: Array, size: int) -> Array:
@@ -63,29 +69,36 @@ def _solve(rows: Any, vector: Any, start: int, stop: int) -> None:
 def _grow(
     table: Array,
     rates: Array,
-    factors: Array,
-    whitened: Array,
     x: Array,
     values: Array,
     nugget: float,
-    kept: Any,
+    first: Indices,
+    factors: Array,
+    whitened: Array,
+    known: Indices,
+    log_det: Array,
     misfit: Array,
-    pivots: Array,
 ) -> None:
     polynomials, (integrands, n) = unpack_profile(table), values.shape
-    for index in range(integrands):
-        nodes = x[min(index, len(x) - 1)]
-        for group in range(len(rates)):
-            rows, vector = as_lanes(factors)[index, group], as_lanes(whitened)[index, group]
-            for i in range(n - len(pivots), n):
-                row = rows[i * (i + 1) // 2 :]
+    for group in range(len(rates)):
+        for index in range(integrands):
+            if (group + 1) * WIDTH <= first[index]:
+                continue
+            nodes = x[min(index, len(x) - 1)]
+            rows, vector = as_lanes(factors)[group, index], as_lanes(whitened)[group, index]
+            for i in range(known[0, group, index], n):
+                start = i * (i + 1) // 2
+                row = rows[start:]
                 for j in range(i):
                     row[j] = product(polynomials, nodes[i], nodes[j], as_lanes(rates)[group])
                 _solve(rows, row, 0, i)
-                pivot = (1.0 + nugget) - dot(row, row, i)
-                row[i] = 1.0 / sqrt(pivot)
-                store(pivots[i - n + len(pivots), index], group * WIDTH, pivot)
-            for i in range(kept[index], n):
+                row[i] = (1.0 + nugget) - dot(row, row, i)
+                for lane in range(WIDTH):
+                    pivot = factors[group, index, start + i, lane]
+                    log_det[index, group * WIDTH + lane] += math.log(pivot) if pivot > 0 else math.nan
+                row[i] = 1.0 / sqrt(row[i])
+            for i in range(known[1, group, index], n):
                 vector[i] = filled(values[index, i])
-            _solve(rows, vector, kept[index], n)
+            _solve(rows, vector, known[1, group, index], n)
             store(misfit[index], group * WIDTH, dot(vector, vector, n))
+            known[0, group, index] = known[1, group, index] = n

@@ -41,11 +41,10 @@ def gaussian_sums(
         np.empty((designs, trials)),
         np.empty((2, integrands, trials, dim)) if with_slopes else None,
     )
-    below = 2 * (n + BLOCK) if with_slopes else 0
-    work = scratch(n + integrands // designs + BLOCK + below, n)
+    work = scratch(n + 2 * BLOCK + 1 + (2 * (n + BLOCK) if with_slopes else 0), n)
     work.fill(0)
     given = contiguous(x, values, profile.rate / lengthscales, added)
-    _sums(profile.table, *given, work, workspace(n + 3, dim + 1), *sums)
+    _sums(profile.table, *given, work[1:], work[0], workspace(n + 3, dim + 1), *sums)
     return sums
 
 
@@ -57,6 +56,7 @@ def _sums(
     rates: Array,
     added: Array,
     work: Array,
+    reciprocals: Array,
     small: Array,
     misfit: Array,
     log_det: Array,
@@ -79,24 +79,29 @@ def _sums(
             if designs > 1:
                 for i in range(n):
                     work[n, i, lane] = values[design, i]
-        if designs == 1:
-            for index in range(sharing):
-                for i in range(n):
-                    rows[n + index, i] = filled(values[index, i])
 
-        _fill_gram(polynomials, nodes, rows, 0 if slopes is None else len(rows) - n)
+        fill_gram(polynomials, nodes, rows, 0 if slopes is None else len(rows) - n)
         for first in range(0, n + sharing, BLOCK):
-            eliminate(rows, first, 0)
+            # Below K, each block of the integrands that share it takes the place of the last, in the cache.
+            place = min(first, -(-n // BLOCK) * BLOCK)
+            integrands = range(max(first - n, 0), min(first + BLOCK - n, sharing))
+            if designs == 1:
+                for index in integrands:
+                    for i in range(n):
+                        rows[index + n - first + place, i] = filled(values[index, i])
+            eliminate(rows, as_lanes(reciprocals), place, 0)
+            for index in integrands:
+                whitened = rows[index + n - first + place]
+                nodes[n + 1, dim] = dot(whitened, whitened, n)
+                for lane in range(used):
+                    design = (group + lane) // trials if designs > 1 else 0
+                    misfit[design + index, group + lane - design * trials] = small[n + 1, dim, lane]
         if slopes is not None:
-            _add_up_slopes(polynomials, nodes, rows)
-        for index in range(sharing):
-            rows[n + index, 0] = dot(rows[n + index], rows[n + index], n)
+            _add_up_slopes(polynomials, nodes, rows, as_lanes(reciprocals))
 
         for lane in range(used):
             design, trial = (group + lane) // trials, (group + lane) % trials
-            log_det[design, trial] = log_determinant(work, lane)
-            for index in range(sharing):
-                misfit[design + index, trial] = work[n + index, 0, lane]
+            log_det[design, trial] = log_determinant(reciprocals, lane)
             if slopes is not None:
                 for axis in range(dim):
                     slopes[0, design, trial, axis] = small[n + 1, axis, lane]
@@ -104,7 +109,7 @@ def _sums(
 
 
 @inlined
-def _fill_gram(polynomials: Polynomials, nodes: Any, rows: Any, copy: int) -> None:
+def fill_gram(polynomials: Polynomials, nodes: Any, rows: Any, copy: int) -> None:
     """Write K's lower triangle into `rows`, and again from the row `copy` on."""
     n, dim = rows.shape[1], nodes.shape[1] - 1
     for i in range(n):
@@ -114,7 +119,7 @@ def _fill_gram(polynomials: Polynomials, nodes: Any, rows: Any, copy: int) -> No
 
 
 @inlined
-def _add_up_slopes(polynomials: Polynomials, nodes: Any, rows: Any) -> None:
+def _add_up_slopes(polynomials: Polynomials, nodes: Any, rows: Any, reciprocals: Any) -> None:
     """Write −αᵀ ∂K α and tr(K⁻¹ ∂K), with α = K⁻¹y, into the two rows of `nodes` after the trial's."""
     n, dim, zero = rows.shape[1], nodes.shape[1] - 1, filled(0.0)
     inverse, gram, zeros = n + 1, len(rows) - n, (zero, zero, zero, zero)
@@ -123,7 +128,7 @@ def _add_up_slopes(polynomials: Polynomials, nodes: Any, rows: Any) -> None:
         for i in range(first, first + BLOCK):
             for j in range(first, n):
                 rows[inverse + i, j] = filled(1.0 if i == j else 0.0)
-        eliminate(rows, inverse + first, first)
+        eliminate(rows, reciprocals, inverse + first, first)
         negated = subtract_products(rows, inverse + first, n, first, n, zeros)
         for i in range(min(BLOCK, n - first)):
             nodes[first + i, dim] = -select(negated, i)

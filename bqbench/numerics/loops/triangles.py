@@ -24,7 +24,9 @@ def factorise(matrices: Array) -> None:
 
 def substitute(factors: Array, vectors: Array) -> None:
     """Overwrite the vectors (count, m, n) with L⁻¹v. If there are fewer factors, they are used cyclically."""
-    _substitute(factors, vectors, panels(factors.shape[-1]))
+    (count, m, n), is_shared = vectors.shape, len(factors) == 1
+    together = vectors.reshape(1, count * m, n, copy=False) if is_shared else vectors  # which fills the lanes
+    _substitute(factors, together, m <= _FEW, panels(n))
 
 
 def substitute_transposed(factors: Array, vectors: Array) -> None:
@@ -93,7 +95,7 @@ def solve(work: Array, panel: Any, start: int, stop: int, unknown: int) -> None:
 
 
 @inlined
-def _solve_precisely(factor: Array, panel: Any) -> None:
+def solve_precisely(factor: Any, panel: Any) -> None:
     """Multiply a panel by L⁻¹, with compensated sums of products (Ogita, Rump and Oishi, 2005).
 
     At the smallest nuggets, plain rounding would make up much of the error in an integral.
@@ -127,10 +129,10 @@ def _factorise(matrices: Array, work: Array) -> None:
 
 
 @compiled
-def _substitute(factors: Array, vectors: Array, work: Array) -> None:
+def _substitute(factors: Array, vectors: Array, is_precise: int, work: Array) -> None:
     (count, m, n), spare = vectors.shape, work[len(work) - 2]
     for index in range(count):
-        if m > _FEW and (index == 0 or len(factors) > 1):
+        if not is_precise:
             pack(factors[index % len(factors)], work, True)
         for group in range(0, m, WIDTH):
             for i in range(len(spare)):
@@ -138,10 +140,10 @@ def _substitute(factors: Array, vectors: Array, work: Array) -> None:
             for lane in range(min(WIDTH, m - group)):
                 for i in range(n):
                     spare[i, lane] = vectors[index, group + lane, i]
-            if m > _FEW:
-                solve(work, as_lanes(spare), 0, n, len(spare))
+            if is_precise:
+                solve_precisely(factors[index % len(factors)], as_lanes(spare))
             else:
-                _solve_precisely(factors[index % len(factors)], as_lanes(spare))
+                solve(work, as_lanes(spare), 0, n, len(spare))
             for lane in range(min(WIDTH, m - group)):
                 for i in range(n):
                     vectors[index, group + lane, i] = spare[i, lane]
