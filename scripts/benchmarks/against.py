@@ -1,15 +1,18 @@
 """This checkout beside another, on work that has no peer to be compared with.
 
-Usage: python -m scripts.benchmarks.against OTHER [integrate] [cheap] [paper] [report] [paper-large]
+Usage: python -m scripts.benchmarks.against OTHER [WORK ...]
 
 OTHER is a clone of bqbench at another commit. It runs on this environment's packages, and the two take turns.
+WORK is any of integrate, first, cheap, paper, paper-1000, report and paper-large. The default is all.
 """
 
 import os
 import statistics
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 from scripts.benchmarks.measure import measure, measure_study, preset
 
@@ -53,8 +56,16 @@ def compare(other_checkout, work, seconds_of, repeats, unit="s"):
     print(f"{work}: {other:.2f} {unit} there and {this:.2f} {unit} here, {times_as_fast}", flush=True)
 
 
+def warm_up(other_checkout, work):
+    """Do some work once in each checkout, so that its code is compiled and cached."""
+    for checkout in (other_checkout, ROOT):
+        os.environ["PYTHONPATH"] = str(checkout)
+        work()
+
+
 def integrate(other):
     times = Path("times.txt")
+    warm_up(other, lambda: measure("-c", INTEGRAL, 3, 200, times, *GENZ))
     for dim, n in ((10, 128), (3, 1000)):
 
         def whole(dim=dim, n=n):
@@ -66,6 +77,16 @@ def integrate(other):
 
         compare(other, f"{n} nodes in d = {dim}, the whole process", whole, 2)
         compare(other, f"{n} nodes in d = {dim}, a later call", calls, 2)
+
+
+def first(other):
+    """Time the first integral after installing, which has to compile."""
+
+    def seconds():
+        with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+            return measure("-c", INTEGRAL, 10, 128, "times.txt", "genz_gaussian").wall
+
+    compare(other, "128 nodes in d = 10, with nothing compiled", seconds, 3)
 
 
 def cheap(other):
@@ -80,11 +101,12 @@ def cheap(other):
         compare(other, work, seconds, 3, unit="ms")
 
 
-def paper(other):
-    def run():
-        return measure_study(preset("paper"), "--engine", "native", "--jobs", 2).wall
+def paper(other, count=50, repeats=5):
+    def run(count=count):
+        return measure_study(preset("paper", count), "--engine", "native", "--jobs", 2).wall
 
-    compare(other, "paper on the native engine", run, 5)  # the median leaves out a run that compiles
+    warm_up(other, lambda: run(50))
+    compare(other, f"paper on the native engine, with {count:,} integrands", run, repeats)
 
 
 def report(other):
@@ -102,11 +124,20 @@ def paper_large(other):
     compare(other, "paper-large", run, 1)
 
 
-WORK = {"integrate": integrate, "cheap": cheap, "paper": paper, "report": report, "paper-large": paper_large}
+WORK = {
+    "integrate": integrate,
+    "first": first,
+    "cheap": cheap,
+    "paper": paper,
+    "paper-1000": partial(paper, count=1000, repeats=3),
+    "report": report,
+    "paper-large": paper_large,
+}
 
 
 def main():
     other = Path(sys.argv[1]).absolute()
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # as an installed package has its bytecode
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)  # or Python would import the checkout that it was started in
         for name in sys.argv[2:] or WORK:
