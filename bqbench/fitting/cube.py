@@ -19,6 +19,7 @@ from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.many_boxes import with_replicates_merged
 from bqbench.methods.adaptive.cube.partition import BoxPartition
 from bqbench.methods.adaptive.cube.sums import ExactSum
+from bqbench.methods.adaptive.directions.choice import BestModel
 from bqbench.tables.measurements import Column
 
 
@@ -27,25 +28,27 @@ class CubeFit:
     """The model that a `Session` would make of a column."""
 
     partition: BoxPartition
+    best: BestModel
     noise: float  # of a single row
 
     def belief(self, box: Array | None) -> Belief:
         """Return the belief about the integral under the whole measure, or about ∫ f dx over a box."""
         measure = self.partition.measure
-        is_whole = box is None or (box == measure.limits).all()
-        return belief_of(self.partition, None if box is None or is_whole else measure.standardise(box.T).T)
+        if box is None or (box == measure.limits).all():
+            return self.best.belief()
+        return belief_of(self.partition, measure.standardise(box.T).T)
 
     def left_out(self) -> LeftOut:
-        return self.partition.model().left_out()
+        return self.best.model().left_out()
 
     def cumulative(self, lower: float, points: Array) -> tuple[Array, Array]:
         raise NotImplementedError("a cumulative integral is on a line")
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        return self.partition.model().predict(points)
+        return self.best.model().predict(points)
 
     def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> Draws:
-        return self.partition.model().draws(size, rng, anchors)
+        return self.best.model().draws(size, rng, anchors)
 
     def next_nodes(self, count: int) -> Array:
         """Return the nodes that a `Session` would ask for next."""
@@ -93,4 +96,5 @@ def fit_cube(column: Column, measure: Measure, is_noisy: bool | None) -> CubeFit
     if data.n > constants.MANY_NODES:
         data, noise = with_replicates_merged(data)
     partition.add(data)
-    return CubeFit(partition, noise or partition.noise)
+    best = BestModel(partition)
+    return CubeFit(partition, best, noise or best.noise)

@@ -21,8 +21,16 @@ from bqbench.methods.adaptive.cube.unresolved import (
 )
 
 
-def belief_of(partition: BoxPartition, part: Array | None = None, trusts_a_constant: bool = False) -> Belief:
-    """Return a Student-t belief about the whole integral, or that over a part (d, 2) of the unit cube."""
+def belief_of(
+    partition: BoxPartition,
+    part: Array | None = None,
+    trusts_a_constant: bool = False,
+    integral: StudentT | None = None,
+) -> Belief:
+    """Return a Student-t belief about the whole integral, or that over a part (d, 2) of the unit cube.
+
+    A better model's `integral` may take the place of the sum over the boxes.
+    """
     measure, integrals = partition.measure, [partition.integral(box) for box in partition.boxes]
     equal, gap = equal_values(partition, part), unvisited(partition, part)
     if trusts_a_constant and partition.data.values.any():
@@ -35,15 +43,19 @@ def belief_of(partition: BoxPartition, part: Array | None = None, trusts_a_const
     messages = [
         each.message for each in features if each.message and not (each is equal and trusts_a_constant)
     ]
-    if part is not None:
-        integrals = [partition.integral(box, part) for box in partition.boxes]
-    is_many = partition.data.has_foreign and partition.n > constants.MANY_NODES
-    common = [common_error(partition.boxes, integrals)] if is_many else []
-    integral = independent_sum([*integrals, partition.hidden(part), *common])
+    integral = integral or summed(partition, part)
     unseen = max((each.scale for each in features), default=0)
     if unseen > integral.scale:
         integral = replace(integral, scale=unseen, dof=constants.UNSEEN_ERROR_DOF)
     return as_belief(measure.mass, integral, size, messages)
+
+
+def summed(partition: BoxPartition, part: Array | None = None) -> StudentT:
+    """Return the sum of the boxes' integrals, with the errors that belong to no single box."""
+    integrals = [partition.integral(box, part) for box in partition.boxes]
+    is_many = partition.data.has_foreign and partition.n > constants.MANY_NODES
+    common = [common_error(partition.boxes, integrals)] if is_many else []
+    return independent_sum([*integrals, partition.hidden(part), *common])
 
 
 def as_belief(mass: float, integral: StudentT, size: float, messages: list[str]) -> Belief:

@@ -7,9 +7,9 @@ from bqbench.core.values import require_finite
 from bqbench.designs.base import Design, draw_nodes
 from bqbench.gp.belief import Belief, Diagnostics
 from bqbench.measures.base import Measure
-from bqbench.methods.adaptive.cube.belief import belief_of
 from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.partition import BoxPartition
+from bqbench.methods.adaptive.directions.choice import BestModel
 from bqbench.methods.base import Model
 from bqbench.methods.observations import Observations
 from bqbench.methods.stopping import Tolerance, Verdict
@@ -20,7 +20,7 @@ class DesignRun:
 
     def __init__(self, design: Design, measure: Measure, seeds: Seeds) -> None:
         self._design, self._seeds, self._observed = design, seeds, Observations(measure)
-        self._fitted: BoxPartition | None = None
+        self._fitted: BestModel | None = None
 
     def ask(self, most: int) -> Sites:
         seeds = self._seeds.for_design(self._design.is_shared)
@@ -32,7 +32,7 @@ class DesignRun:
         self._fitted = None
 
     def belief(self) -> Belief:
-        return belief_of(self._partition())
+        return self._best().belief()
 
     def verdict(self, tolerance: Tolerance) -> Verdict:
         return tolerance.verdict(self._observed.sites.n, self.belief())
@@ -41,12 +41,13 @@ class DesignRun:
         return Diagnostics(self._observed.measure, self._observed.sites.x, self._observed.values)
 
     def model(self) -> Model:
-        return self._partition().model()
+        return self._best().model()
 
-    def _partition(self) -> BoxPartition:
+    def _best(self) -> BestModel:
         if self._fitted is None:
             measure = self._observed.measure
             x, values = measure.place(self._observed.sites.x)[0], self._observed.values[0]
-            self._fitted = BoxPartition(measure, Seeds(0))
-            self._fitted.add(CubeData.foreign(measure, x, values))
+            partition = BoxPartition(measure, Seeds(0))
+            partition.add(CubeData.foreign(measure, x, values))
+            self._fitted = BestModel(partition)
         return self._fitted

@@ -1,6 +1,8 @@
 """The boxes that tile the unit cube: the nodes in each, which to split, and which to give more nodes."""
 
 import math
+from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -61,6 +63,21 @@ class BoxPartition:
             boxes += box.extended(data.take(inside)).split_to_size() if inside.any() else [box]
         is_first = self.n == data.n
         self._set_boxes(fitted_in_turn(boxes) if is_first and data.n > constants.MANY_NODES else boxes)
+
+    def less(self, trend: Callable[[Array], Array]) -> "BoxPartition":
+        """Return the same boxes and nodes, with the values less a function of the nodes' coordinates."""
+
+        def rest_of(data: CubeData, has_noise: bool) -> CubeData:
+            # What a trend leaves of exact values is irregular, but is no noise.
+            return replace(data, values=data.values - trend(data.nodes), is_noisy=has_noise and data.is_noisy)
+
+        rest = copy(self)
+        rest.data = rest_of(self.data, has_noise=True)
+        vars(rest).pop("gaps", None)
+        rest._set_boxes(
+            [replace(box, data=rest_of(box.data, box.model.noise > 0), starts={}) for box in self.boxes]
+        )
+        return rest
 
     def integral(self, box: DyadicBox, part: Array | None = None) -> StudentT:
         """Return the integral over a box, or over what a part (d, 2) of the cube holds of it.

@@ -19,6 +19,7 @@ from bqbench.methods.adaptive.cube.data import CubeData
 from bqbench.methods.adaptive.cube.model import are_equal
 from bqbench.methods.adaptive.cube.partition import BoxPartition
 from bqbench.methods.adaptive.cube.sobol_in_box import off_the_faces, without
+from bqbench.methods.adaptive.directions.choice import BestModel
 from bqbench.methods.base import Model
 from bqbench.methods.observations import exact_preimages
 from bqbench.methods.stopping import EARLIER, Budget, History, Tolerance, Verdict
@@ -36,6 +37,7 @@ class CubeRun:
         self._measure, self._budget = measure, budget
         self._asked = np.empty((0, measure.dim))
         self._partition = BoxPartition(measure, seeds)
+        self._best = BestModel(self._partition)
         self._excluded = self._asked  # no new node may be near one that was adopted or that failed
         self._failures = 0
         self._left_out = 0  # the foreign nodes that lie beyond the measure's support
@@ -120,7 +122,7 @@ class CubeRun:
         return Diagnostics(self._measure, self._measure.from_cube(data.points[None]), data.values[None])
 
     def model(self) -> Model:
-        return self._partition.model()
+        return self._best.model()
 
     @property
     def _trusts_a_constant(self) -> bool:
@@ -135,10 +137,10 @@ class CubeRun:
     @property
     def _remark(self) -> str:
         """What the user should know of the foreign values, although a tolerance can still be met."""
-        return joined_remarks(noise_remark(self._partition.noise), left_out_remark(self._left_out))
+        return joined_remarks(noise_remark(self._best.noise), left_out_remark(self._left_out))
 
     def _belief(self) -> Belief:
-        return belief_of(self._partition, trusts_a_constant=self._trusts_a_constant)
+        return self._best.belief(self._trusts_a_constant)
 
     def _needed_to_cover(self) -> Array:
         return self._partition.uncovered(self._excluded)
