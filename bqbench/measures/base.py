@@ -192,6 +192,11 @@ class Measure(Named):
         """The measure that methods and models work on."""
         return self
 
+    @property
+    def of_inputs(self) -> "Measure":
+        """The measure of f's own columns, which has their names and any constants. This undoes `latent`."""
+        return self.image or self
+
     def interior(self) -> Self:
         """Return the same measure, but with no quantile that has been rounded to an end of the support."""
         return self
@@ -257,7 +262,7 @@ class Measure(Named):
     @property
     def axis_names(self) -> tuple[str, ...]:
         """The names of a latent measure's own axes: those of the inputs that are not derived."""
-        whole = self.image or self
+        whole = self.of_inputs
         return tuple(name for at, name in enumerate(whole.input_names) if at not in whole.derived)
 
     def input_number(self, given: Any) -> int:

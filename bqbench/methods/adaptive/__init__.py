@@ -79,7 +79,7 @@ class Adaptive(Method):
 
     def _points_in(self, measure: Measure) -> Array:
         """Return the points, which have f's columns, as those of a measure in several dimensions."""
-        inputs = measure.image or measure
+        inputs = measure.of_inputs
         return inputs.from_inputs(as_points(self.points or (), inputs.dim, "points"))
 
 

@@ -48,7 +48,7 @@ class Summit:
         return bool(self.depths(z[None])[0] < mass_depth(len(z)) / 2)
 
 
-Steps = Generator[Array, Heights, None]
+Task = Generator[Array, Heights, None]  # which yields nodes, and is sent their heights
 
 
 class Climb:
@@ -78,7 +78,7 @@ class Climb:
         self._hessian.initialize(self._dim, "inv_hess")
         self._stride, self._slack = const.FIRST_STRIDE, const.LEAST_GAIN + const.NOISE_MARGIN * noise_std
 
-    def steps(self, before_test: int) -> Steps:
+    def steps(self, before_test: int) -> Task:
         """Climb, and look for a way to a known peak after so many steps."""
         gains, last = list[float](), None
         while len(gains) < const.MOST_CLIMB_STEPS * (self._dim + 2) and not self._has_stalled(gains):
@@ -126,7 +126,7 @@ class Climb:
         is_usable = np.isfinite(rises)
         return np.linalg.lstsq((found.z - self.z)[is_usable], rises[is_usable])[0].astype(float)
 
-    def _search_along(self, direction: Array, slope: Array) -> Steps:
+    def _search_along(self, direction: Array, slope: Array) -> Task:
         """Move to the highest of a few points on a line, each at the top of a parabola through the last."""
         length, start, base = float(np.linalg.norm(direction)), self.z, self.height
         if not length > 0:

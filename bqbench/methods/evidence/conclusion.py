@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.estimate import EvidenceEstimate, diagnose
+from bqbench.methods.evidence.estimate import EvidenceEstimate, diagnose, largest_shares
 from bqbench.methods.evidence.mode_search import ModeSearch
 from bqbench.methods.evidence.model import EvidenceModel, FittedPeak
 from bqbench.methods.evidence.peak_run import PeakRun
@@ -16,7 +16,7 @@ from bqbench.methods.evidence.peaks import Peaks
 from bqbench.methods.evidence.surrogate import LogLikelihoods, fewest_values
 from bqbench.methods.evidence.symmetry import Symmetry
 from bqbench.methods.evidence.variational import ImportanceSample
-from bqbench.numerics.gaussian_mixture import log_sum, shares
+from bqbench.numerics.gaussian_mixture import log_sum
 
 
 class Conclusion(NamedTuple):
@@ -40,7 +40,7 @@ def conclude(
     guesses = [EvidenceEstimate(n, each.log_mass, const.GUESS_ERROR, const.GUESS_ERROR) for each in unfitted]
     parts = [each.estimate for each, _ in fitted] + guesses
     causes = [cause for _, cause in fitted] + ["it was only just found"] * len(guesses)
-    matter = shares(np.array([each.value + min(each.offset(0.975), const.LOWEST_PEAK) for each in parts]))
+    matter = largest_shares(parts)
     cause = next(
         (each for each, share in zip(causes, matter, strict=True) if each and share > const.LEAST_SHARE), ""
     )

@@ -138,3 +138,8 @@ def diagnose(
     if not max(estimate.offset(0.975), -estimate.offset(0.025)) <= const.WIDEST_SIDE:
         return "the surrogate is too unsure, or has changed too much of late"
     return ""
+
+
+def largest_shares(parts: Sequence[EvidenceEstimate]) -> Array:
+    """Return each part's share of the evidence, at the most that its interval allows."""
+    return shares(np.array([each.value + min(each.offset(0.975), const.LOWEST_PEAK) for each in parts]))

@@ -13,9 +13,8 @@ from scipy.spatial import KDTree
 
 from bqbench.core.arrays import Array
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.climb import Climb, Heights, Summit
+from bqbench.methods.evidence.climb import Climb, Heights, Summit, Task
 from bqbench.methods.evidence.peaks import Peaks
-from bqbench.methods.evidence.requests import Task
 from bqbench.methods.evidence.surrogate import mass_depth
 from bqbench.methods.evidence.tails import Tails
 

@@ -40,7 +40,7 @@ class EvidenceModel:
     @property
     def inputs(self) -> Measure:
         """The prior of the likelihood's columns, which has their names and any constants."""
-        return self.prior.measure.image or self.prior.measure
+        return self.prior.measure.of_inputs
 
     @property
     def shares(self) -> Array:

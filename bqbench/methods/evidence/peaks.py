@@ -9,12 +9,12 @@ from bqbench.core.arrays import Array
 from bqbench.methods.evidence import constants as const
 from bqbench.methods.evidence.cells import Cell
 from bqbench.methods.evidence.climb import Summit
-from bqbench.methods.evidence.estimate import EvidenceEstimate, summed
+from bqbench.methods.evidence.estimate import EvidenceEstimate, largest_shares, summed
 from bqbench.methods.evidence.grouping import clusters, depths_under, modes, thinned
 from bqbench.methods.evidence.peak_run import Generators, PeakRun
 from bqbench.methods.evidence.surrogate import LogLikelihoods, fewest_values, mass_depth
 from bqbench.methods.evidence.symmetry import Symmetry
-from bqbench.numerics.gaussian_mixture import GaussianMixture, log_prior, shares
+from bqbench.numerics.gaussian_mixture import GaussianMixture, log_prior
 
 
 class Peaks:
@@ -117,11 +117,7 @@ class Peaks:
     @property
     def shares(self) -> dict[PeakRun, float]:
         """Each fitted peak's share of the evidence, at the most that its interval allows."""
-        estimates = {each: each.rough_estimate for each in self}
-        upper = np.array(
-            [each.value + min(each.offset(0.975), const.LOWEST_PEAK) for each in estimates.values()]
-        )
-        return dict(zip(estimates, shares(upper).tolist(), strict=True))
+        return dict(zip(self, largest_shares([each.rough_estimate for each in self]).tolist(), strict=True))
 
     def rough_estimate(self) -> EvidenceEstimate:
         return self.total([each.with_drift(each.rough_estimate) for each in self])

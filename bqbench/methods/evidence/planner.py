@@ -6,12 +6,12 @@ import numpy as np
 
 from bqbench.core.errors import InputError
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.climb import Heights
+from bqbench.methods.evidence.climb import Heights, Task
 from bqbench.methods.evidence.estimate import EvidenceEstimate
 from bqbench.methods.evidence.mode_search import ModeSearch
 from bqbench.methods.evidence.peak_run import PeakRun
 from bqbench.methods.evidence.peaks import Peaks
-from bqbench.methods.evidence.requests import Request, Requests, Task
+from bqbench.methods.evidence.requests import Request, Requests
 from bqbench.methods.evidence.selection import SelectionRule, draw_candidates, initial_nodes
 from bqbench.numerics.gaussian_mixture import log_prior
 

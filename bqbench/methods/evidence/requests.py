@@ -1,17 +1,14 @@
 """The nodes that an evidence's peaks and tasks are waiting for, and the delivery of their values."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
 
 import numpy as np
 
 from bqbench.core.arrays import Array, Indices
-from bqbench.methods.evidence.climb import Heights
+from bqbench.methods.evidence.climb import Heights, Task
 from bqbench.methods.evidence.peak_run import PeakRun
 from bqbench.methods.evidence.surrogate import LogLikelihoods
 from bqbench.numerics.gaussian_mixture import log_prior
-
-Task = Generator[Array, Heights, None]  # which yields nodes, and is sent their heights
 
 _LOWEST = -1e100  # a value below this stands for −∞, and would overflow in a climb
 

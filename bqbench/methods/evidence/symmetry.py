@@ -41,7 +41,7 @@ class Symmetry:
         cls, measure: Measure, blocks: Sequence[Sequence[Parameter]], periodic: Sequence[Parameter]
     ) -> "Symmetry":
         """Look up the parameters, and refuse a symmetry that the prior does not have."""
-        inputs, faults = measure.image or measure, Faults()
+        inputs, faults = measure.of_inputs, Faults()
         with faults.at("periodic"):
             axes = [_periodic_axis(measure, inputs.input_number(each)) for each in periodic]
         faults.raise_any()
@@ -129,7 +129,7 @@ class Symmetry:
 
     @property
     def _inputs(self) -> Measure:
-        return self.prior.measure.image or self.prior.measure
+        return self.prior.measure.of_inputs
 
     def _check_blocks(self) -> None:
         listed = [number for each in self.blocks for number in each]
@@ -162,7 +162,7 @@ class Symmetry:
 
 def _periodic_axis(measure: Measure, number: int) -> int:
     """Return the axis along which one parameter varies, by itself and over a finite range."""
-    inputs, centre = measure.image or measure, np.zeros(measure.dim)
+    inputs, centre = measure.of_inputs, np.zeros(measure.dim)
     x = inputs.to_inputs(Normalised(measure).place(np.vstack([centre, np.eye(measure.dim)])))
     moves = x[1:] != x[0]
     axes = np.flatnonzero(moves[:, number])
