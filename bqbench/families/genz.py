@@ -110,9 +110,8 @@ class GaussianPeak(Genz):
 
     def integral(self, parameters: Parameters) -> float:
         a, u = parameters
-        return float(
-            (np.sqrt(np.pi) / (2 * a) * (scipy.special.erf(a * u) + scipy.special.erf(a * (1 - u)))).prod()
-        )
+        both_sides = scipy.special.erf(a * u) + scipy.special.erf(a * (1 - u))
+        return float((np.sqrt(np.pi) / (2 * a) * both_sides).prod())
 
     def gradient(self, parameters: Parameters, x: Array) -> Array:
         return -2 * self.evaluate(parameters, x)[:, None] * parameters.a**2 * (x - parameters.u)

@@ -10,7 +10,7 @@ from bqbench.core.arrays import Array
 from bqbench.numerics.compiled import compiled, contiguous
 from bqbench.numerics.loops.elimination import BLOCK, eliminate
 from bqbench.numerics.loops.lanes import WIDTH, as_lanes, scratch, workspace
-from bqbench.numerics.loops.likelihood import fill_gram
+from bqbench.numerics.loops.likelihood import copy_to_lane, fill_gram
 from bqbench.numerics.loops.profiles import Profile, unpack_profile
 from bqbench.numerics.loops.triangles import solve_precisely
 
@@ -44,17 +44,14 @@ def _condition(
 ) -> None:
     """Write the results. The rows of `work` hold K, a spare block, the vectors and the reciprocals."""
     polynomials, rows = unpack_profile(table), as_lanes(work)
-    (integrands, count, n), dim = vectors.shape, x.shape[2]
+    integrands, count, n = vectors.shape
     for group in range(0, integrands, WIDTH):
         used = min(WIDTH, integrands - group)
         for lane in range(used):
             index = group + lane
-            own = x[min(index, len(x) - 1)]
-            for axis in range(dim):
-                small[n, axis, lane] = rates[index, axis]
-                for i in range(n):
-                    small[i, axis, lane] = own[i, axis]
-            small[n, dim, lane] = added[min(index, len(added) - 1)]
+            copy_to_lane(
+                x[min(index, len(x) - 1)], rates[index], added[min(index, len(added) - 1)], small, lane
+            )
             for at in range(count):
                 for i in range(n):
                     work[n + BLOCK + at, i, lane] = vectors[index, at, i]

@@ -71,11 +71,8 @@ def _sums(
         for lane in range(used):
             design, trial = (group + lane) // trials, (group + lane) % trials
             own, own_rates = x[min(design, len(x) - 1)], rates[min(design, len(rates) - 1), trial]
-            for axis in range(dim):
-                small[n, axis, lane] = own_rates[axis]
-                for i in range(n):
-                    small[i, axis, lane] = own[i, axis]
-            small[n, dim, lane] = added[min(design, len(added) - 1), min(trial, added.shape[1] - 1)]
+            own_added = added[min(design, len(added) - 1), min(trial, added.shape[1] - 1)]
+            copy_to_lane(own, own_rates, own_added, small, lane)
             if designs > 1:
                 for i in range(n):
                     work[n, i, lane] = values[design, i]
@@ -106,6 +103,17 @@ def _sums(
                 for axis in range(dim):
                     slopes[0, design, trial, axis] = small[n + 1, axis, lane]
                     slopes[1, design, trial, axis] = small[n + 2, axis, lane]
+
+
+@inlined
+def copy_to_lane(x: Array, rates: Array, added: float, small: Array, lane: int) -> None:
+    """Copy a design's nodes into one lane of `small`, and its trial into the row after them."""
+    n, dim = x.shape
+    for axis in range(dim):
+        small[n, axis, lane] = rates[axis]
+        for i in range(n):
+            small[i, axis, lane] = x[i, axis]
+    small[n, dim, lane] = added
 
 
 @inlined
