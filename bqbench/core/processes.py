@@ -18,7 +18,7 @@ _ONE_THREAD = dict.fromkeys(
     "1",
 )
 # Otherwise glibc hands each large array back to the system, and faults it in again for the next batch.
-_KEEP_MEMORY = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(2**29))
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**26), "MALLOC_TRIM_THRESHOLD_": str(2**29)}
 # The files that hold a container's quota and its period, in versions 2 and 1 of Linux's control groups.
 _QUOTA_FILES = (("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"))
 

@@ -234,9 +234,10 @@ def test_growing_sums_are_fresh_ones_though_the_room_runs_out_and_a_unit_changes
             profile, x[:, :n], values[:, :n], lengthscales[None], np.array([[added]]), False
         )
         first = rng.integers(11, size=3)  # a factor that is not wanted falls behind, and must catch up
-        is_wanted = np.arange(11) >= first[:, None]
+        is_wanted = np.arange(first.min(), 11) >= first[:, None]
         grown = np.array(growing(x[:, :n], values[:, :n], added, first))
-        np.testing.assert_allclose(grown[:, is_wanted], np.array(fresh[:2])[:, is_wanted], 1e-7)
+        expected = np.array(fresh[:2])[..., first.min() :]
+        np.testing.assert_allclose(grown[:, is_wanted], expected[:, is_wanted], 1e-7)
 
 
 @pytest.mark.parametrize("n", [3, 8, 13, 50])

@@ -30,7 +30,7 @@ class GrowingScan:
         return trials <= self.trials and likelihood.profile is self._profile
 
     def scores(self, likelihood: Likelihood, scale: Array | None, first: Indices) -> Array:
-        """Return the scores at all trials. Those before an integrand's `first` may mean nothing."""
+        """Return the scores up to the last trial. Those before an integrand's `first` may mean nothing."""
         if isinstance(self._kept, GrowingSums):
             sums = self._kept(likelihood.sites.x, likelihood.values, likelihood.nugget, first)
             return likelihood.from_sums(*sums, scale)[0]

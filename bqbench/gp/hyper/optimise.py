@@ -88,9 +88,8 @@ class Optimiser:
         lowest = int(first.min())
         if not (self._kept and self._kept.serves(objective.likelihood, last + 1 - lowest)):
             # The spacing, and with it the lower bound, will shrink. Compiled trials cost nothing until then.
-            margin = (4 if objective.likelihood.profile else 2) * per_octave
+            margin = (8 if objective.likelihood.profile else 2) * per_octave
             points = np.arange(lowest - margin, last + 1.0)[None, :, None] / per_octave
-            self._kept = None  # so that the new factors can have its memory
             self._kept = GrowingScan(objective.likelihood, objective.trial(points).theta)
         scale, origin = objective.variances.scale, last + 1 - self._kept.trials
         return self._kept.scores(
