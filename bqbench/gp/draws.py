@@ -38,6 +38,12 @@ class Field:
         return self._amplitudes @ np.hstack([np.cos(phases), np.sin(phases)]).T
 
 
+def covariance_root(covariance: Array) -> Array:
+    """Return a matrix R whose RRᵀ is the covariance, which may be singular."""
+    variances, axes = np.linalg.eigh(covariance)
+    return axes * np.sqrt(np.abs(variances))  # the least are rounding, of either sign
+
+
 def typical_distance(points: Array, nodes: Array) -> float:
     """Return the median distance from a point to the nearest node that is not the point itself."""
     distances = scipy.spatial.KDTree(np.unique(nodes, axis=0)).query(points, k=2)[0]

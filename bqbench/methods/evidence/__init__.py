@@ -6,7 +6,7 @@ N(0, I). After some nodes from the prior, `run` repeats an *iteration* of four s
 1. `surrogate` fits a Gaussian process (`process`, `hyperparameters`) to the log-likelihood, in coordinates u
    that whiten the last posterior. A classifier learns the *support*, where the likelihood is not 0.
 2. `variational` fits a mixture of Gaussians to the surrogate's posterior, and draws importance samples.
-3. `estimate` turns those into the log evidence and its interval.
+3. Those give the log evidence (`estimate`), and `draws` of the surrogate give its interval.
 4. `selection` chooses the next nodes among them.
 
 That fits one peak (`peak_run`). Then `mode_search` starts a `climb` from one fresh node after
@@ -39,9 +39,7 @@ class EvidenceMethod(Method):
 
     batch: Batch = 1  # the number of nodes that are asked for at a time
     noise_std: Annotated[NonNegative, Le(1000)] = 0.0  # of the errors in the log-likelihood
-    exchangeable: tuple[
-        tuple[int | str, ...] | int | str, ...
-    ] = ()  # blocks of parameters, by number or by name
+    exchangeable: tuple[tuple[int | str, ...] | int | str, ...] = ()  # blocks of parameters
     periodic: tuple[int | str, ...] | int | str = ()
 
     recombines: ClassVar[bool]

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bqbench.measures.normalised import Normalised
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.estimate import EvidenceEstimate, diagnose, largest_shares
+from bqbench.methods.evidence.estimate import EvidenceEstimate, largest_shares
 from bqbench.methods.evidence.mode_search import ModeSearch
 from bqbench.methods.evidence.model import EvidenceModel, FittedPeak
 from bqbench.methods.evidence.peak_run import PeakRun
@@ -16,7 +17,7 @@ from bqbench.methods.evidence.peaks import Peaks
 from bqbench.methods.evidence.surrogate import LogLikelihoods, fewest_values
 from bqbench.methods.evidence.symmetry import Symmetry
 from bqbench.methods.evidence.variational import ImportanceSample
-from bqbench.numerics.gaussian_mixture import log_sum
+from bqbench.numerics.gaussian_mixture import log_prior, log_sum, shares
 
 
 class Conclusion(NamedTuple):
@@ -71,12 +72,32 @@ def _fitted(
     sample = ImportanceSample.draw(joint, final.mixture, const.FINAL_SAMPLE_SIZE, rng)
     estimate = peak.with_drift(peak.estimate(final, sample))
     if peak.earlier:
-        cause = diagnose(sample, estimate, peak.usable, symmetry.prior)
+        cause = _diagnose(sample, estimate, peak.usable, symmetry.prior)
     elif peak.current.tempering.is_over:
         cause = "it was only just found"
     else:
         cause = "the search for it has not ended"
     return FittedPeak(joint, final.mixture, final.inflation, estimate), cause
+
+
+def _diagnose(
+    sample: ImportanceSample, estimate: EvidenceEstimate, data: LogLikelihoods, prior: Normalised
+) -> str:
+    """Return the reason why the posterior's mass is not resolved, or an empty string if it is."""
+    if np.isfinite(data.values).all() and np.ptp(data.values) < const.FLAT_RANGE:
+        return "the likelihood is the same at every node, so a peak may lie unseen between them"
+    some = slice(const.REACH_PROBES)
+    if shares(sample.log_weights[some]) @ ~prior.reaches(sample.z[some]) > const.MOST_OUT_OF_REACH:
+        return "it lies further in the prior's tail than the prior's quantiles can be computed"
+    best = np.argmax(data.values + log_prior(data.z))
+    misfit = data.values[best] - sample.joint.log_likelihood(data.z[[best]]).item()
+    if misfit > const.LARGEST_MISFIT + const.NOISE_MARGIN * data.noise_std:
+        return "the surrogate cannot follow the best node, as at a spike or with unstated noise"
+    if sample.effective_size < const.LEAST_EFFECTIVE_SHARE * len(sample.z):
+        return "the mixture does not follow the surrogate"
+    if not max(estimate.offset(0.975), -estimate.offset(0.025)) <= const.WIDEST_SIDE:
+        return "the surrogate is too unsure, or has changed too much of late"
+    return ""
 
 
 def _without_a_surrogate(data: LogLikelihoods, symmetry: Symmetry) -> Conclusion:

@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.methods.evidence import constants as const
-from bqbench.methods.evidence.estimate import EvidenceEstimate, standardised_draws
-from bqbench.methods.evidence.variational import ImportanceSample, resample
+from bqbench.methods.evidence.draws import SurrogateDraws
+from bqbench.methods.evidence.estimate import EvidenceEstimate
+from bqbench.methods.evidence.variational import ImportanceSample
 from bqbench.numerics.gaussian_mixture import log_sum, shares
 
 NEGLIGIBLE = 1e-12  # a weight; such a point may lie where the user's function overflows or is undefined
@@ -39,21 +39,15 @@ class WeightedPeak(NamedTuple):
 
     def departures(self, values: Array, rng: np.random.Generator) -> Array:
         """Return by how much the mean of the values (m, k) changes in each draw of the surrogate."""
-        sample, rows, joint = self.sample, self.rows, self.sample.joint
-        deviations = values - sample.weights[rows] @ values
-        sizes = sample.weights[rows] @ np.abs(deviations)
-        std = np.minimum(self.inflation * sample.std[rows], const.LARGEST_DRAWN_STD)
-        # The surrogate is drawn at a few points: those that could have weight, and that sway the mean most.
-        upside = const.OPTIMISM * std + log_ndtr(sample.margin[rows] + const.OPTIMISM)
-        upside += np.log1p(np.mean(np.abs(deviations) / np.where(sizes > 0, sizes, 1), axis=1))
-        chosen, weights = resample(sample.log_ratio[rows] + upside, const.DRAW_POINTS, rng)
-        u, margin = joint.whitening.apply(sample.z[rows[chosen]]), sample.margin[rows[chosen]]
-        logs = np.log(weights) - upside[chosen]
-        drawn = logs + std[chosen] * standardised_draws(joint.process.covariance(u), rng)
-        if joint.support:
-            is_outside = margin + standardised_draws(joint.support.covariance(u), rng) < 0
-            drawn[is_outside & ~is_outside.all(axis=1, keepdims=True)] = -np.inf  # some mass must remain
-        return (_normalised(drawn) - shares(logs + log_ndtr(margin))) @ deviations[chosen]
+        weights = self.sample.weights[self.rows]
+        deviations = values - weights @ values
+        sizes = weights @ np.abs(deviations)
+        # The few points at which the surrogate is drawn should be those that sway the mean most.
+        sway = np.log1p(np.mean(np.abs(deviations) / np.where(sizes > 0, sizes, 1), axis=1))
+        drawn = SurrogateDraws.at(self.sample, self.rows, self.inflation, rng, sway)
+        is_lost = drawn.is_outside & ~drawn.is_outside.all(axis=1, keepdims=True)  # some mass must remain
+        changes = _normalised(np.where(is_lost, -np.inf, drawn.logs)) - shares(drawn.expected)
+        return changes @ deviations[drawn.chosen]
 
     def log_mass_draws(self, rng: np.random.Generator) -> Array:
         """Return draws of the log of the peak's mass. An unbounded error gives it all the mass or none."""

@@ -116,16 +116,11 @@ class Iteration:
         """Return the point near the highest sample at which the surrogate has its maximum."""
         start, root = self.sample.z[self.sample.mean.argmax()], self.mixture.root
         within = [(-1, 1)] * len(start)  # deviations
-        return (
-            start
-            + root
-            @ minimize(
-                lambda u: -self.joint.mean(start + u[None] @ root.T)[0],
-                0 * start,
-                bounds=within,
-                options={"eps": 1e-4},
-            ).x
-        )
+
+        def depth(u: Array) -> float:
+            return -self.joint.mean(start + u[None] @ root.T)[0]
+
+        return start + root @ minimize(depth, 0 * start, bounds=within, options={"eps": 1e-4}).x
 
     def _prediction_errors(self, data: LogLikelihoods) -> tuple[Array, Array]:
         """Return the surrogate's errors at the later nodes that have mass, and those errors' z-scores."""

@@ -49,10 +49,8 @@ class EvidenceModel:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the likelihood at the points, and its standard deviation by linearisation."""
-        z, joints = (
-            self.prior.normal(self.prior.measure.standardise(points)),
-            [each.joint for each in self.peaks],
-        )
+        z = self.prior.normal(self.prior.measure.standardise(points))
+        joints = [each.joint for each in self.peaks]
         with np.errstate(over="ignore"):
             parts = np.exp([each.log_likelihood(z) + log_ndtr(each.margin(z)) for each in joints])
         return parts.sum(axis=0), (parts * [each.std(z) for each in joints]).sum(axis=0)

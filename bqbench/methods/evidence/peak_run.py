@@ -9,7 +9,8 @@ from bqbench.core.arrays import Array
 from bqbench.methods.evidence import constants as const
 from bqbench.methods.evidence.cells import Cell
 from bqbench.methods.evidence.climb import Summit
-from bqbench.methods.evidence.estimate import EvidenceEstimate, error_scales
+from bqbench.methods.evidence.draws import error_scales
+from bqbench.methods.evidence.estimate import EvidenceEstimate
 from bqbench.methods.evidence.iteration import Iteration
 from bqbench.methods.evidence.surrogate import LogLikelihoods, fewest_values, mass_depth
 from bqbench.methods.evidence.variational import ImportanceSample

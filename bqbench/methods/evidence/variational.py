@@ -50,6 +50,7 @@ def _with_new_components(joint: LogJoint, mixture: GaussianMixture, nodes: Array
     """Drop the lightest components, and add new ones at the nodes where the mixture falls furthest short."""
     order = np.argsort(-mixture.weights)[: const.MOST_COMPONENTS - const.NEW_COMPONENTS]
     kept = order[mixture.weights[order] >= const.LEAST_WEIGHT]
+    # `components_of` rounds the weights otherwise, which would change the nodes.
     mixture = GaussianMixture(shares(np.log(mixture.weights[kept])), mixture.means[kept], mixture.roots[kept])
     heights = joint.mean(nodes)
     depths = joint.relative_depth(heights)

@@ -9,6 +9,7 @@ import scipy
 
 from bqbench.core.arrays import Array
 from bqbench.gp.belief import Belief
+from bqbench.gp.draws import covariance_root
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube.data import coordinates_of_standard
 from bqbench.methods.optimum import constants
@@ -87,16 +88,14 @@ class OptimumModel:
     def _scales(self) -> tuple[float, float]:
         """The belief's scales towards better and towards worse means."""
         _, [scale] = self.means_at(self.best[None])
-        return float(max(abs(self.scaling.unit) * self.reach, scale)), float(
-            constants.SELECTED_WIDENING * scale
-        )
+        better = max(abs(self.scaling.unit) * self.reach, scale)
+        return float(better), float(constants.SELECTED_WIDENING * scale)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         posterior, (centre, unit) = self.means.posterior, self.scaling
         x = coordinates_of_standard(self.measure, self.measure.standardise(points))
-        return centre + unit * posterior.mean_at(x), abs(unit) * self.widening * np.sqrt(
-            posterior.variance_at(x)
-        )
+        deviations = np.sqrt(posterior.variance_at(x))
+        return centre + unit * posterior.mean_at(x), abs(unit) * self.widening * deviations
 
     def means_at(self, x: Array) -> tuple[Array, Array]:
         """Return the centre and the scale of the Student-t for the mean at each setting of the unit cube."""
@@ -123,8 +122,7 @@ def _local_misfit(means: Means, x: Array) -> float:
 
 def _reach(means: Means, x: Array, widening: float, rng: np.random.Generator) -> float:
     """Return the scale of the Student-t that has the 2.5% quantile of the least mean at any contender."""
-    variances, axes = np.linalg.eigh(means.posterior.scale * means.covariance(x, x))
-    root = axes * np.sqrt(np.abs(variances))  # the least are rounding, of either sign
+    root = covariance_root(means.posterior.scale * means.covariance(x, x))
     errors = rng.standard_normal((constants.DRAWS, len(x))) @ root.T
     expected = means.expected(x)
     least = (expected - expected[0] + widening * errors).min(axis=1)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from bqbench.core.arrays import Array, Mask
+from bqbench.gp.draws import covariance_root
 from bqbench.methods.probability import constants
 from bqbench.methods.probability.margins import MarginModel
 
@@ -40,9 +41,7 @@ class DoubtfulPoints:
         """Return by how much the probability under each of some draws exceeds that under the prediction."""
         fails: Mask = np.zeros((constants.DRAWS, len(self.z)), dtype=bool)
         for safety, correlation in zip(self.safety, self._correlations, strict=True):
-            values, vectors = np.linalg.eigh(correlation)
-            root = vectors * np.sqrt(np.abs(values))  # the least are rounding, of either sign
-            fails |= safety + rng.standard_normal(fails.shape) @ root.T < 0
+            fails |= safety + rng.standard_normal(fails.shape) @ covariance_root(correlation).T < 0
         return (fails.astype(float) - (self.safety < 0).any(axis=0)) @ self.masses
 
     def select(self, count: int, taken: Array, rng: np.random.Generator) -> Array:
