@@ -24,8 +24,7 @@ class ActiveRun(SurrogateRun):
         self._acquisition, self._seeds = acquisition, seeds.for_design(acquisition.initial.is_shared)
 
     def ask(self, most: int) -> Sites:
-        acquisition, observed = self._acquisition, self.observed
-        spent = observed.sites.n + observed.failed.n
+        acquisition, observed, spent = self._acquisition, self.observed, self.observed.spent
         if observed.sites.n and spent >= acquisition.initial_n:
             return observed.ask(self.fitted().propose(min(acquisition.batch, most), observed.failed))
         count = min(max(acquisition.initial_n, spent + 1), spent + most)

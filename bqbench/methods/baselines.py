@@ -78,7 +78,7 @@ class RuleRun:
         return None
 
     def diagnostics(self) -> Diagnostics:
-        return Diagnostics(self._observed.measure, self._observed.sites.x, self._observed.values)
+        return self._observed.diagnostics()
 
 
 @BASELINES.register("monte_carlo", "mc")

@@ -122,16 +122,11 @@ class CombinedModel:
     index: int
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        coefficients, x = (
-            self.shared.basis.coefficients[self.index],
-            np.ascontiguousarray(points, dtype=float),
-        )
+        basis, x = self.shared.basis, np.ascontiguousarray(points, dtype=float)
+        coefficients = basis.coefficients[self.index]
         is_used = coefficients != 0
         means, stds = _predictions(self.shared, x.tobytes(), x.shape)[:, is_used]
-        terms, remainder = (
-            np.abs(coefficients[is_used, None] * stds),
-            self.shared.basis.remainders[self.index],
-        )
+        terms, remainder = np.abs(coefficients[is_used, None] * stds), basis.remainders[self.index]
         return coefficients[is_used] @ means, np.hypot.reduce(terms, initial=remainder)
 
 

@@ -92,7 +92,7 @@ class ManyOutputRun(MultiOutputRun):
         # Only an output's own run knows its ∫ |f| well enough to say that its integral is as good as 0.
         is_met = [budget.verdict(n, whole.belief(index)) == Verdict(True) for index in combined]
         missing = np.array(combined, dtype=np.intp)[np.logical_not(is_met)]
-        allowed = np.maximum(budget.abs_tol or 0, (budget.rel_tol or 0) * np.abs(whole.means[missing]))
+        allowed = np.array([budget.allowed(size) for size in np.abs(whole.means[missing])])
         return missing[np.argsort(allowed / whole.stds[missing])]
 
 

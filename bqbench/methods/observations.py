@@ -6,6 +6,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array
 from bqbench.core.sites import Sites
+from bqbench.gp.belief import Diagnostics
 from bqbench.measures.base import Measure
 
 Map = Callable[[Array], Array]
@@ -16,6 +17,11 @@ class Observations:
         self.measure = measure
         self.sites = self.failed = self._asked = Sites(np.empty((1, 0, measure.dim)))
         self.values = np.empty((1, 0))
+
+    @property
+    def spent(self) -> int:
+        """The number of evaluations, with those that failed."""
+        return self.sites.n + self.failed.n
 
     def ask(self, nodes: Array) -> Sites:
         """Return the standard nodes as sites of the domain. Keep them, as mapping back would round."""
@@ -32,6 +38,9 @@ class Observations:
         self.failed = self.failed.followed_by(self._standard(failed))
         self._add(adopted, values)
         return adopted
+
+    def diagnostics(self) -> Diagnostics:
+        return Diagnostics(self.measure, self.sites.x, self.values)
 
     def _standard(self, sites: Sites) -> Sites:
         asked = self._asked.x[0]

@@ -60,6 +60,10 @@ class Tolerance:
     def counts_within(self, start: int, stop: int) -> list[int]:
         return []
 
+    def allowed(self, mean: complex) -> float:
+        """Return the error that an estimate may have."""
+        return max(self.abs_tol or 0, (self.rel_tol or 0) * abs(mean))
+
     def verdict(self, n: int, belief: Belief, earlier: Belief | None = None) -> Verdict:
         """Say whether the interval, and the estimate's move since `earlier`, are within the tolerance.
 

@@ -43,13 +43,11 @@ class EvidenceRun:
         self._peaks, self._requests = Peaks(no_data, symmetry, self._rng), Requests()
         self._search = ModeSearch(self._peaks, batch)
         self._planner = Planner(self._peaks, self._search, self._requests, rule, batch, self._seed)
-        self._judged: list[
-            int
-        ] = []  # the peaks' numbers of nodes when a conclusion last missed the tolerance
+        self._judged: list[int] = []  # the peaks' sizes when a conclusion last missed the tolerance
 
     def ask(self, most: int) -> Sites:
         if not self._requests.planned:
-            self._requests.plan(self._planner.next_round(self._rng("nodes", self._spent)))
+            self._requests.plan(self._planner.next_round(self._rng("nodes", self._observed.spent)))
         self._asked = min(self._batch, most)
         return self._observed.ask(self._prior.standard(self._requests.nodes(self._asked)[None]))
 
@@ -77,7 +75,7 @@ class EvidenceRun:
         n, sizes = self._observed.sites.n, [each.n for each in self._peaks.all]
         earlier = self._peaks.earlier_estimate()
         before = earlier.belief() if earlier else None
-        if self._spent < self._most:
+        if self._observed.spent < self._most:
             # The conclusion is dear, so it is drawn only after a round whose rough estimate would do.
             if self._requests.planned or not before or sizes == self._judged or not self._planner.is_searched:
                 return Verdict(False)
@@ -98,14 +96,10 @@ class EvidenceRun:
     def model(self) -> Model | None:
         return self._conclusion.model
 
-    @property
-    def _spent(self) -> int:
-        return self._observed.sites.n + self._observed.failed.n
-
     @cached_property
     def _conclusion(self) -> Conclusion:
         return conclude(
-            self._peaks, self._search, self._planner.history, self._rng("conclusion", self._spent)
+            self._peaks, self._search, self._planner.history, self._rng("conclusion", self._observed.spent)
         )
 
     def _rng(self, *labels: str | int) -> np.random.Generator:

@@ -36,7 +36,7 @@ class OptimumRun:
 
     def __init__(self, measure: Measure, seeds: Seeds, aim: Optimum, batch: int) -> None:
         self._measure, self._aim, self._batch = measure, aim, batch
-        self._box = BoxMeasure(measure, np.zeros(measure.dim), np.ones(measure.dim))
+        self._box = BoxMeasure.of_cube(measure)
         self._observed, self._seed = Observations(measure), seeds.each("optimum")[0]
         self._fit: Fit | None = None  # the one that chose the last nodes
 
@@ -69,7 +69,7 @@ class OptimumRun:
         return tolerance.verdict(self._observed.sites.n, self.belief())
 
     def diagnostics(self) -> Diagnostics:
-        return Diagnostics(self._measure, self._observed.sites.x, self._observed.values)
+        return self._observed.diagnostics()
 
     def model(self) -> OptimumModel | None:
         return self._model
@@ -80,8 +80,7 @@ class OptimumRun:
 
     def _rng(self, purpose: str, pending: int = 0) -> np.random.Generator:
         """Return a generator that is seeded by the number of nodes, so that reading a belief moves none."""
-        spent = self._observed.sites.n + self._observed.failed.n + pending
-        return np.random.default_rng(derive_seed(self._seed, purpose, spent))
+        return np.random.default_rng(derive_seed(self._seed, purpose, self._observed.spent + pending))
 
     def _next_point(self, chosen: Array) -> Array:
         """Return the point of the unit cube that is to follow those already chosen for this batch."""

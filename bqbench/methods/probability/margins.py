@@ -59,10 +59,8 @@ class OutputMargin:
         splits = [whole, *splitter.splits(last.split if last else None, rng)]
         ranked = sorted(splits, key=lambda each: -each.score)
         best, used = ranked[0], next(each for each in ranked if STRAY not in each.labels)
-        pieces, homes = (
-            list[Piece](used.bounded),
-            [splitter.z[used.labels == at] for at in range(len(used.pieces))],
-        )
+        pieces = list[Piece](used.bounded)
+        homes = [splitter.z[used.labels == at] for at in range(len(used.pieces))]
         if splitter.is_flat.any():
             pieces.append(ConstantMargin(float(splitter.margins.max())))
             homes.append(splitter.z[splitter.is_flat])
@@ -72,12 +70,10 @@ class OutputMargin:
         """Return each piece's predicted margin in its own deviations, with shape (pieces, m)."""
         means = np.array([each.mean_at(x) for each in self.pieces])
         deviations = np.array([each.deviation_at(x) for each in self.pieces])
-        if (
-            len(self.pieces) > 1
-        ):  # a piece gets no values where another hides it, so its doubt there would stay
-            deviations = np.minimum(
-                deviations, [[constants.PIECE_REACH * each.slope] for each in self.pieces]
-            )
+        # A piece gets no values where another hides it, so its doubt there would stay.
+        if len(self.pieces) > 1:
+            reaches = [[constants.PIECE_REACH * each.slope] for each in self.pieces]
+            deviations = np.minimum(deviations, reaches)
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = means / deviations
         return np.where(np.isnan(ratios), np.inf, ratios)  # a margin of exactly 0 is safe
@@ -119,7 +115,7 @@ class MarginModel:
     ) -> "MarginModel":
         """Fit the values (outputs, n) at some standard nodes, starting from the last fit if there is one."""
         x, z = coordinates_of_standard(measure, standard), normal_scores(measure, standard)
-        box, outputs = BoxMeasure(measure, np.zeros(measure.dim), np.ones(measure.dim)), []
+        box, outputs = BoxMeasure.of_cube(measure), []
         failure = between_rounded_values(failure, values)
         at_zero = failure.margins(np.zeros((len(values), 1)))[:, 0]
         for at, margins in enumerate(failure.margins(values)):

@@ -59,10 +59,7 @@ def _nearest_failure(model: MarginModel, start: Array) -> DesignPoint:
         jac=True,
         method="SLSQP",
         constraints={"type": "ineq", "fun": depth},
-        options={
-            "eps": 1e-3,
-            "ftol": 1e-5,
-        },  # a smooth kernel's mean has rounding that a shorter step would see
+        options={"eps": 1e-3, "ftol": 1e-5},  # a shorter step would see the rounding in a smooth mean
     )
     is_better = depth(found.x) > -1e-3 and found.fun < start[is_free] @ start[is_free] / 2
     return DesignPoint(whole(found.x) if is_better else start, output)

@@ -92,7 +92,7 @@ class ProbabilityRun:
         return verdict._replace(converged=verdict.converged and self._is_searched)
 
     def diagnostics(self) -> Diagnostics:
-        return Diagnostics(self._observed.measure, self._observed.sites.x, self._observed.values)
+        return self._observed.diagnostics()
 
     def model(self) -> Model | None:
         if not self._can_fit:
@@ -290,6 +290,5 @@ class ProbabilityRun:
         """Return a sampling error that adds little to the model's doubt, or to the tolerance."""
         least = constants.LEAST_SAMPLING_ERROR * rough.value
         if isinstance(self._budget, Tolerance):
-            allowed = max(self._budget.abs_tol or 0, (self._budget.rel_tol or 0) * rough.value)
-            least = constants.SAMPLING_SHARE * allowed / 2
+            least = constants.SAMPLING_SHARE * self._budget.allowed(rough.value) / 2
         return max(constants.SAMPLING_SHARE * min(rough.below, rough.above), least)

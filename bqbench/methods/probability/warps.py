@@ -58,9 +58,8 @@ def warps_for(margins: Array, at_zero: float) -> list[Warp]:
     bounds = [lowest - each for each in scales] + [highest + each for each in scales]
     # Margins that crowd towards one end, as those of a limit less a lognormal load do, have a bound close by.
     ranked, shares = np.unique(margins), np.logspace(*constants.BOUND_SHARES, base=2)
-    bounds += (lowest - np.ptp(ranked[:3]) * shares).tolist() + (
-        highest + np.ptp(ranked[-3:]) * shares
-    ).tolist()
+    bounds += (lowest - np.ptp(ranked[:3]) * shares).tolist()
+    bounds += (highest + np.ptp(ranked[-3:]) * shares).tolist()
     if not lowest <= at_zero <= highest:  # which gives log f itself
         bounds.append(at_zero)
     outside = [each for each in bounds if not lowest <= each <= highest]  # a huge margin absorbs a scale

@@ -14,7 +14,10 @@
 6. Each *round* splits the boxes that gain by it, and adds nodes to those with most of the variance (`run`).
 7. The boxes are summed to a Student-t belief (`belief`), which warns if f is not resolved (`unresolved`).
 
-A table of very many rows fills as many boxes, so its cost is linear (`many_boxes`).
+The boxes' models also give whole functions (`draws`) and leave-one-out predictions (`left_out`).
+
+Very many rows of a table, or nodes of a design (`design_run`), fill as many boxes, so their cost is linear
+(`many_boxes`).
 
 A discrete axis is modelled in its level's coordinate, and is never halved (`levels`). If all axes are
 discrete, there is one box, whose nodes are distinct and may give the exact sum (`sums`).

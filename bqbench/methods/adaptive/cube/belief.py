@@ -33,16 +33,14 @@ def belief_of(
     """
     measure, integrals = partition.measure, [partition.integral(box) for box in partition.boxes]
     equal, gap = equal_values(partition, part), unvisited(partition, part)
-    if trusts_a_constant and partition.data.values.any():
-        equal = None
+    if equal and trusts_a_constant:  # zeros keep their error, but lose their warning
+        equal = None if partition.data.values.any() else equal._replace(message="")
     features = [each for each in (gap, equal or find_unresolved(partition, integrals)) if each]
     size = absolute_integral(partition) or 1.0
     if measure.discrete_axes:
         tails = cut_tails(measure, partition.mean_at, partition.probes[: constants.FEWEST_TO_STOP], size)
         features += filter(None, [missing_levels(partition), tails])
-    messages = [
-        each.message for each in features if each.message and not (each is equal and trusts_a_constant)
-    ]
+    messages = [each.message for each in features if each.message]
     integral = integral or summed(partition, part)
     unseen = max((each.scale for each in features), default=0)
     if unseen > integral.scale:

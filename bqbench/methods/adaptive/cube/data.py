@@ -43,13 +43,11 @@ class CubeData:
     ) -> "CubeData":
         """Return the values of f at any nodes of the domain. A node beyond a face gets a point on it."""
         standard = measure.standardise(x)
-        weights = measure.weigh(np.ones((1, len(x))), standard[None])[0]
+        weights = weights_at(measure, standard)
         if is_noisy is None and (weights != 1).any():
             is_noisy = False  # noise in f would not be the same at every node
-        points, errors = (
-            off_the_faces(measure.to_cube(standard)),
-            None if errors is None else errors * weights,
-        )
+        points = off_the_faces(measure.to_cube(standard))
+        errors = None if errors is None else errors * weights
         return cls(points, coordinates_of(measure, x), values * weights, errors, is_noisy, has_foreign=True)
 
     @property
@@ -74,6 +72,11 @@ class CubeData:
         )
 
 
+def weights_at(measure: Measure, standard: Array) -> Array:
+    """Return the factors by which the modelled integrand exceeds f at some standard points."""
+    return measure.weigh(np.ones((1, len(standard))), standard[None])[0]
+
+
 def coordinates_of_points(measure: Measure, points: Array) -> Array:
     """Return the coordinates of points of the unit cube."""
     return np.where(measure.uniform_axes, points, measure.from_cube(points))
@@ -91,9 +94,8 @@ def coordinates_of(measure: Measure, x: Array) -> Array:
 def coordinates_of_standard(measure: Measure, standard: Array) -> Array:
     """Return the coordinates of standard points, of which any at an end of the support are moved inside."""
     x = np.where(measure.uniform_axes, measure.to_cube(standard), standard)
-    is_far = (np.abs(np.delete(x, list(measure.discrete_axes), axis=1)) > constants.GAUSSIAN_REACH).any(
-        axis=1
-    )
+    continuous = np.delete(x, list(measure.discrete_axes), axis=1)
+    is_far = (np.abs(continuous) > constants.GAUSSIAN_REACH).any(axis=1)
     if is_far.any():
         x[is_far] = coordinates_of(measure, off_the_ends(measure, measure.place(standard[is_far])))
     return x

@@ -38,7 +38,7 @@ class DesignRun:
         return tolerance.verdict(self._observed.sites.n, self.belief())
 
     def diagnostics(self) -> Diagnostics:
-        return Diagnostics(self._observed.measure, self._observed.sites.x, self._observed.values)
+        return self._observed.diagnostics()
 
     def model(self) -> Model:
         return self._best().model()

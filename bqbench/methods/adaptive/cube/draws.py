@@ -12,7 +12,7 @@ import scipy
 from bqbench.core.arrays import Array
 from bqbench.gp.draws import Field, typical_distance
 from bqbench.methods.adaptive.cube import constants
-from bqbench.methods.adaptive.cube.data import coordinates_of_standard
+from bqbench.methods.adaptive.cube.data import coordinates_of_standard, weights_at
 from bqbench.methods.adaptive.cube.posterior import BoxPosterior
 from bqbench.methods.adaptive.cube.prior import cholesky
 
@@ -98,8 +98,8 @@ class CubeDraws:
             is_remote = model.gaps.hold_coordinates(x)
             remote = x[is_remote]
             values[:, is_remote] += model.gaps.error_of(model.mean_at(remote)) * self._in_gaps(remote)
-        return values / model.weights(standard)
+        return values / weights_at(model.measure, standard)
 
     def centre(self, standard: Array) -> Array:
-        model = self._model
-        return model.mean_at(coordinates_of_standard(model.measure, standard)) / model.weights(standard)
+        measure = self._model.measure
+        return self._model.mean_at(coordinates_of_standard(measure, standard)) / weights_at(measure, standard)

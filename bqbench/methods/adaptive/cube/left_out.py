@@ -7,6 +7,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.core.errors import UnavailableError
 from bqbench.gp.left_out import LeftOut
+from bqbench.methods.adaptive.cube.data import weights_at
 
 if TYPE_CHECKING:
     from bqbench.methods.adaptive.cube.model import BoxModel, CubeModel
@@ -17,7 +18,7 @@ def left_out_by_box(model: "CubeModel") -> LeftOut:
     measure, parts = model.measure, []
     for box in model.models:
         if box.data.n > 1:
-            weights = measure.weigh(np.ones((1, box.data.n)), measure.from_cube(box.data.points[None]))
+            weights = weights_at(measure, measure.from_cube(box.data.points))
             parts.append(np.array([box.data.values, *_predictions(box)]) / weights)
     if not parts:
         raise UnavailableError("there is no other node from which to predict a value")

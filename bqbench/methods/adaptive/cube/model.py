@@ -11,7 +11,7 @@ from bqbench.core.arrays import Array
 from bqbench.gp.left_out import LeftOut
 from bqbench.measures.base import Measure
 from bqbench.methods.adaptive.cube import constants, estimates
-from bqbench.methods.adaptive.cube.data import CubeData, coordinates_of, off_the_ends
+from bqbench.methods.adaptive.cube.data import CubeData, coordinates_of, off_the_ends, weights_at
 from bqbench.methods.adaptive.cube.draws import CubeDraws
 from bqbench.methods.adaptive.cube.estimates import JackknifeEstimate, StudentT
 from bqbench.methods.adaptive.cube.gaps import Gaps
@@ -211,7 +211,7 @@ class CubeModel:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of f at points (m, d) of the domain."""
-        weights = self.weights(self.measure.standardise(points))
+        weights = weights_at(self.measure, self.measure.standardise(points))
         x = coordinates_of(self.measure, off_the_ends(self.measure, points))
         mean, deviation = self.mean_at(x), self._by_box(BoxModel.deviation_at, x, float)
         if self.gaps:
@@ -221,10 +221,6 @@ class CubeModel:
 
     def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> CubeDraws:
         return CubeDraws(self, size, rng, anchors)
-
-    def weights(self, standard: Array) -> Array:
-        """Return the factors by which the modelled integrand exceeds f at some standard points."""
-        return self.measure.weigh(np.ones((1, len(standard))), standard[None])[0]
 
     def mean_at(self, x: Array) -> Array:
         """Return the mean of the modelled integrand at some coordinates."""

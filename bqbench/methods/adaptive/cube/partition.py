@@ -43,6 +43,11 @@ class BoxPartition:
         """The standard deviation of the noise in the values, over all the boxes."""
         return float(np.hypot.reduce([box.model.noise * np.sqrt(box.n / self.n) for box in self.boxes]))
 
+    @property
+    def node_volumes(self) -> Array:
+        """The share of the cube that each node stands for, in the order of the boxes."""
+        return np.concatenate([np.full(box.n, box.sequence.volume / box.n) for box in self.boxes])
+
     @cached_property
     def probes(self) -> Array:
         """Evenly spread points, by which volumes are measured."""
@@ -206,8 +211,7 @@ class BoxPartition:
         """Return the median of |f − level| under the measure, where that is more than rounding."""
         if level not in self._heights:
             heights = np.concatenate([np.abs(box.values - level) for box in self.boxes])
-            shares = np.concatenate([np.full(box.n, box.sequence.volume / box.n) for box in self.boxes])
-            shares[heights <= constants.EQUAL_VALUES * abs(level)] = 0
+            shares = np.where(heights <= constants.EQUAL_VALUES * abs(level), 0, self.node_volumes)
             self._heights[level] = 0.0
             if shares.any():
                 self._heights[level] = np.quantile(heights, 0.5, weights=shares, method="inverted_cdf")

@@ -46,6 +46,11 @@ class BoxMeasure:
             self.is_bounded &= not levels.cut.any()
         self.categorical = list(whole.labels)
 
+    @classmethod
+    def of_cube(cls, whole: Measure) -> "BoxMeasure":
+        """Return the measure in the one box that is the whole cube."""
+        return cls(whole, np.zeros(whole.dim), np.ones(whole.dim))
+
     def ordered(self, x: Array) -> Array:
         """Return coordinates that are 0 on the categorical axes, where a distance means nothing."""
         return x * ~np.isin(np.arange(len(self.widths)), self.categorical) if self.categorical else x

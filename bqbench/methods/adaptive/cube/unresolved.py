@@ -48,7 +48,7 @@ def unvisited(partition: BoxPartition, part: Array | None) -> UnresolvedFeature 
     share = len(remote) / len(probes)
     scale = share * np.prod(upper - lower) * partition.gaps.error_of(partition.mean_at(remote).mean())
     middle = remote[np.linalg.norm(remote - remote.mean(axis=0), axis=1).argmin()]
-    where = _describe(partition.boxes[0], middle)
+    where = _describe(partition.measure, middle)
     percent = f"{100 * share:.2g}" if share < 0.99 else "over 99"
     message = f"the nodes leave {percent}% of the measure unvisited, as around {where}, where f is a guess"
     return UnresolvedFeature(message, scale)
@@ -116,13 +116,12 @@ def _divergence_at_a_point(partition: BoxPartition) -> UnresolvedFeature | None:
     if not box.has_pole:
         return None
     sizes = np.concatenate([np.abs(each.values) for each in partition.boxes])
-    shares = np.concatenate([np.full(each.n, each.sequence.volume / each.n) for each in partition.boxes])
     order, near = np.argsort(-sizes, kind="stable"), constants.DIVERGENCE_RANK
-    sizes, volumes = sizes[order], shares[order].cumsum()
+    sizes, volumes = sizes[order], partition.node_volumes[order].cumsum()
     far = min(np.searchsorted(volumes, constants.DIVERGENCE_VOLUME_RATIO * volumes[near]), partition.n - 1)
     if sizes[near] <= sizes[far] * (volumes[far] / volumes[near]) ** constants.DIVERGENT_INDEX:
         return None
-    where = _describe(box, box.points[np.abs(box.values).argmax()])
+    where = _describe(box.measure, box.points[np.abs(box.values).argmax()])
     message = f"f keeps growing as the nodes close in on {where}: it has a sharp peak there, or may diverge"
     return UnresolvedFeature(message, absolute_integral(partition))
 
@@ -132,7 +131,7 @@ def _divergence_at_a_face(box: DyadicBox) -> UnresolvedFeature | None:
     face = max(box.singular_faces, key=lambda each: each.error, default=None)
     if face is None or face.exponent <= constants.STEEPEST_EXPONENT:
         return None
-    where = _describe(box, face.nearest)
+    where = _describe(box.measure, face.nearest)
     message = f"f grows so fast towards the boundary near {where} that the integral may diverge"
     return UnresolvedFeature(message, box.sequence.volume * face.error)
 
@@ -145,7 +144,7 @@ def _spike(partition: BoxPartition, least_sure: StudentT) -> UnresolvedFeature |
     is_resolved = least_sure.scale < constants.SPIKE_RESOLVED * parts.max()
     if is_resolved or np.sort(parts)[-few:].sum() <= constants.SPIKE_SHARE * parts.sum():
         return None
-    where = _describe(partition.boxes[0], np.vstack([box.points for box in partition.boxes])[parts.argmax()])
+    where = _describe(partition.measure, np.vstack([box.points for box in partition.boxes])[parts.argmax()])
     message = f"a spike near {where} is unresolved: too few nodes have seen it"
     return UnresolvedFeature(message, absolute_integral(partition))
 
@@ -161,12 +160,11 @@ def _oscillation(partition: BoxPartition, box: DyadicBox, integral: StudentT) ->
     is_local = integral.dof < constants.NOISY_DOF_SHARE * box.n
     if is_local or integral.scale < constants.NOISY_ERROR * absolute_integral(partition):
         return None
-    lower, upper = (_describe(box, corner) for corner in (box.points.min(axis=0), box.points.max(axis=0)))
+    lower, upper = (_describe(box.measure, each) for each in (box.points.min(axis=0), box.points.max(axis=0)))
     message = f"f varies faster than the nodes can follow between {lower} and {upper}"
     return UnresolvedFeature(message, integral.scale)
 
 
-def _describe(box: DyadicBox, point: Array) -> str:
+def _describe(measure: Measure, point: Array) -> str:
     """Write a point of the unit cube in the domain's coordinates, for a message."""
-    x = box.measure.place(box.measure.from_cube(point[None, None]))[0, 0]
-    return box.measure.name_point(x, digits=4)
+    return measure.name_point(measure.place(measure.from_cube(point[None, None]))[0, 0], digits=4)

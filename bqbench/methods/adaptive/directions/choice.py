@@ -7,6 +7,7 @@ import numpy as np
 from bqbench.gp.belief import Belief
 from bqbench.methods.adaptive.cube.belief import belief_of, summed
 from bqbench.methods.adaptive.cube.constants import UNSEEN_ERROR_DOF
+from bqbench.methods.adaptive.cube.data import weights_at
 from bqbench.methods.adaptive.cube.estimates import StudentT, effective_count, independent_sum
 from bqbench.methods.adaptive.cube.model import CubeModel
 from bqbench.methods.adaptive.cube.partition import BoxPartition
@@ -93,7 +94,7 @@ def _may_have_directions(partition: BoxPartition) -> bool:
     measure, data = partition.measure, partition.data
     if measure.dim - len(measure.discrete_axes) < constants.FEWEST_AXES:
         return False
-    weights = measure.weigh(np.ones((1, data.n)), measure.from_cube(data.points[None]))
+    weights = weights_at(measure, measure.from_cube(data.points))
     return bool(np.isrealobj(data.values) and data.values.any() and (weights == 1).all())
 
 

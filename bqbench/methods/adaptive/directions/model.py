@@ -50,10 +50,8 @@ class RidgeModel:
     def predict(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation of f at points (m, d) of the domain."""
         measure = self.rest.measure
-        x, (mean, deviation) = (
-            coordinates_of(measure, off_the_ends(measure, points)),
-            self.rest.predict(points),
-        )
+        x = coordinates_of(measure, off_the_ends(measure, points))
+        mean, deviation = self.rest.predict(points)
         return self.trend(x) + mean, np.hypot.reduce([deviation, *self.trend.departures(x)])
 
     def draws(self, size: int, rng: np.random.Generator, anchors: Array) -> "RidgeDraws":
@@ -79,6 +77,5 @@ class RidgeDraws:
         return self._trend(x) + self._normals @ self._trend.departures(x) + self._rest(standard)
 
     def centre(self, standard: Array) -> Array:
-        return self._trend(coordinates_of_standard(self._trend.measure, standard)) + self._rest.centre(
-            standard
-        )
+        x = coordinates_of_standard(self._trend.measure, standard)
+        return self._trend(x) + self._rest.centre(standard)

@@ -99,4 +99,4 @@ def _evenly_ranked(projections: Array, count: int) -> Indices:
 
 @cache
 def _gaussian(dim: int) -> BoxMeasure:
-    return BoxMeasure(Gaussian(np.zeros(dim)), np.zeros(dim), np.ones(dim))
+    return BoxMeasure.of_cube(Gaussian(np.zeros(dim)))

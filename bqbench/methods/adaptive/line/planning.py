@@ -31,7 +31,7 @@ class Totals(NamedTuple):
         return max(2 * const.EPSILON * self.size, const.TINY)
 
     def allowed(self, tolerance: Tolerance) -> float:
-        return max(tolerance.abs_tol or 0, (tolerance.rel_tol or 0) * abs(self.mean))
+        return tolerance.allowed(self.mean)
 
 
 class Round(NamedTuple):
