@@ -246,6 +246,16 @@ def convert(value: Any, hint: Any) -> Any:
         raise InputError(f"{reason.removeprefix('Input ')}, got {brief(value)}") from None
 
 
+def converted(**arguments: tuple[Any, Any]) -> list[Any]:
+    """Convert each argument's pair of a value and a type, and raise all their faults under their names."""
+    values, faults = [], Faults()
+    for name, (value, hint) in arguments.items():
+        with faults.at(name):
+            values.append(convert(value, hint))
+    faults.raise_any()
+    return values
+
+
 def _terms(entries: Any) -> tuple[Summand, ...]:
     if not isinstance(entries, list | tuple):
         raise InputError(f"expected a list of kernels, got {brief(entries)}")

@@ -9,7 +9,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bqbench.api.arguments import OnFailure, Spending, read_integrand, read_measure
+from bqbench.api.arguments import OnFailure, Spending, read_integrand
 from bqbench.api.earlier import read_evaluations, read_nodes
 from bqbench.api.solve import solve
 from bqbench.core.errors import Faults, InputError, UnavailableError
@@ -21,6 +21,7 @@ from bqbench.entries import Entry, build_method, construct, convert, given, read
 from bqbench.evaluation.problem import Domain, Problem
 from bqbench.measures.base import Measure
 from bqbench.measures.plausible import read_plausible
+from bqbench.measures.reading import as_measure
 from bqbench.measures.sphere import Sphere
 from bqbench.methods.base import Method
 from bqbench.methods.evidence import MOST_KNOWN, EvidenceMethod
@@ -159,7 +160,7 @@ def read_prior(prior: Any) -> Measure:
             "for a log joint density, give `plausible` instead"
         )
     try:
-        measure = read_measure(None, prior)
+        measure = as_measure(prior)
     except InputError as error:
         raise InputError(str(error).replace("measure must be", "expected")) from None
     for axis in measure.latent.discrete_axes:

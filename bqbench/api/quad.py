@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from bqbench.api.arguments import Spending, as_tuple, read_domain, read_method
 from bqbench.api.quad_output import QuadOutput
 from bqbench.api.solve import solve
-from bqbench.core.errors import CallError, Faults, InputError
+from bqbench.core.errors import CallError, InputError
 from bqbench.core.registry import Count
 from bqbench.core.text import brief
-from bqbench.entries import construct, convert
+from bqbench.entries import construct, converted
 from bqbench.evaluation.integrand import Integrand
 from bqbench.evaluation.low_level import as_python_function
 from bqbench.measures.box import as_pairs
@@ -143,10 +143,7 @@ class _Options:
 
 def _read_weight(name: WeightName, wvar: Any, lower: float, upper: float) -> Weight:
     """Build a weight from SciPy's name and parameters. As in SciPy, its a is the lower of the limits."""
-    faults = Faults()
-    with faults.at("wvar"):
-        wvar = convert(wvar, tuple[Power, Power] if name.startswith("alg") else float)
-    faults.raise_any()
+    [wvar] = converted(wvar=(wvar, tuple[Power, Power] if name.startswith("alg") else float))
     if name in ("cos", "sin"):
         return Fourier(wvar, is_sine=name == "sin")
     if math.isinf(upper - lower):

@@ -20,7 +20,7 @@ from bqbench.core.sites import Node, Sites
 from bqbench.core.store import Entries, Key, Row, keys_of
 from bqbench.core.text import brief
 from bqbench.core.values import shaped_gradients, shaped_values
-from bqbench.entries import Entry, MethodEntry, convert, given
+from bqbench.entries import Entry, MethodEntry, converted, given
 from bqbench.evaluation.loop import Loop
 from bqbench.evaluation.problem import Problem
 from bqbench.measures.base import as_points
@@ -101,10 +101,7 @@ class Session:
             An array of shape (m, d), with m ≤ k. It is empty once the session is done, and also while the
             method must wait for pending values before it can choose more.
         """
-        faults = Faults()
-        with faults.at("k"):
-            k = convert(k, Count)
-        faults.raise_any()
+        [k] = converted(k=(k, Count))
         source, handed_out = self.level or 0, self._pending.keys() | self._rounded
         keys = [key for key in self._lacking() if key[0] == source and key not in handed_out][:k]
         self._pending |= dict.fromkeys(keys)

@@ -1,26 +1,21 @@
 """These commands read stored results: scores, claims, rates, check and merge."""
 
+import json
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from bqbench.cli.terminal import Share, note, say, say_table
+from bqbench.cli.terminal import FAILED, Share, csv_cell, note, say, say_table
 from bqbench.core.errors import InputError
-from bqbench.core.text import spreadsheet_text
+from bqbench.core.files import user_path
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bqbench.study.store.results import Results
-
-import json
-from dataclasses import asdict
-from typing import TYPE_CHECKING
-
-from bqbench.cli.terminal import FAILED
-from bqbench.core.files import user_path
 
 Folder = Annotated[
     Path | None,
@@ -58,7 +53,7 @@ def scores(
         say(score_tables(table, ranking, partial, cost_families(results.manifest["config"])))
     elif csv:
         table = table.assign(mixed_numerics=True) if results.mixed_numerics else table
-        inert = table.assign(**{name: table[name].map(spreadsheet_text) for name in CELL})
+        inert = table.assign(**{name: table[name].map(csv_cell) for name in CELL})
         inert.to_csv(sys.stdout, index=False, lineterminator="\n")
     else:
         say_scores(table)

@@ -1,17 +1,15 @@
 """The command `compare` ranks a study's methods, on each family or in one table of all families."""
 
 import json
-from csv import writer
 from enum import StrEnum
-from io import StringIO
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from bqbench.cli.analyse import Folder, open_results
-from bqbench.cli.terminal import Share, jsonable, note, say, say_table
+from bqbench.cli.terminal import Share, jsonable, note, say, say_csv, say_table
 from bqbench.core.errors import InputError
-from bqbench.core.text import format_interval, spreadsheet_text
+from bqbench.core.text import format_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +61,7 @@ def compare(
     if as_json:
         say(json.dumps(jsonable(ranking.to_dict("records"))))
     elif csv:
-        _say_csv(ranking)
+        _say_as_csv(ranking)
     elif latex:
         say((leaderboard_tables if table else ranking_tables)(ranking, partial, by_cost))
     elif table:
@@ -113,17 +111,13 @@ def _say_leaderboard(ranking: "pd.DataFrame", by_cost: list[str]) -> None:
     say(f"\n{board.explanation(best='A star', failed='An exclamation mark')}")
 
 
-def _say_csv(ranking: "pd.DataFrame") -> None:
+def _say_as_csv(ranking: "pd.DataFrame") -> None:
     from bqbench.analysis.leaderboard import Leaderboard
 
-    text, (header, *body) = StringIO(), Leaderboard(ranking).numbers()
+    header, *body = Leaderboard(ranking).numbers()
     if "mixed_numerics" in ranking:
         header, body = [*header, "mixed_numerics"], [[*row, True] for row in body]
-    rows = (
-        [spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row] for row in (header, *body)
-    )
-    writer(text, lineterminator="\n").writerows(rows)
-    say(text.getvalue().removesuffix("\n"))
+    say_csv([header, *body])
 
 
 def _say_profile(families: list["pd.DataFrame"]) -> None:

@@ -54,7 +54,7 @@ def evidence(
     from bqbench.cli.integrals.evidences import (
         evidence_of_journal,
         evidence_of_program,
-        read_model,
+        read_model_arguments,
         say_evidence,
     )
     from bqbench.cli.integrals.programs import ProgramOptions
@@ -68,7 +68,7 @@ def evidence(
     spending = {"n": n, "tol": tol, "max_n": max_n}
     if command is None:
         refuse(spending | {"jobs": jobs, "timeout": timeout, "skip_failed": skip_failed}, "needs --command")
-    model = read_model(journal, measure, plausible, bounds, has_program=command is not None)
+    model = read_model_arguments(journal, measure, plausible, bounds, has_program=command is not None)
     blocks = [[name.strip() for name in each.split(",")] for each in exchangeable or ()] or None
     options: dict[str, Any] = {"noise_std": noise_std, "exchangeable": blocks, "periodic": periodic}
     if command is None:

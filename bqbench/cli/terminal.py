@@ -1,5 +1,6 @@
 """This module prints for the commands: results to standard output, and all else to standard error."""
 
+import csv
 import functools
 import math
 import sys
@@ -12,7 +13,7 @@ import typer
 
 from bqbench.core.errors import InputError
 from bqbench.core.files import user_path
-from bqbench.core.text import format_number, format_share, printable
+from bqbench.core.text import format_number, format_share, printable, spreadsheet_text
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -91,6 +92,16 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]], decimals:
 
 def _cell(value: object, decimals: int | None) -> str:
     return format_number(value, decimals) if isinstance(value, float) else printable(str(value))
+
+
+def say_csv(rows: Iterable[Iterable[object]]) -> None:
+    """Print rows as CSV."""
+    csv.writer(sys.stdout, lineterminator="\n").writerows(map(csv_cell, row) for row in rows)
+
+
+def csv_cell(value: object) -> object:
+    """Escape a cell's text, so that it can neither drive a terminal nor be a spreadsheet's formula."""
+    return spreadsheet_text(printable(value)) if isinstance(value, str) else value
 
 
 def jsonable(value: Any) -> Any:

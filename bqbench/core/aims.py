@@ -53,15 +53,11 @@ class Failure(Aim):
 
     def event(self, name: str) -> str:
         """Say in words when the function of this name fails."""
-        side, limits = (
-            "below" if self.is_below else "above",
-            ", ".join(f"{each:.10g}" for each in self.thresholds),
-        )
-        return (
-            f"{name} is {side} {limits}"
-            if len(self.thresholds) == 1
-            else f"any output is {side} its limit of {limits}"
-        )
+        side = "below" if self.is_below else "above"
+        limits = ", ".join(f"{each:.10g}" for each in self.thresholds)
+        if len(self.thresholds) == 1:
+            return f"{name} is {side} {limits}"
+        return f"any output is {side} its limit of {limits}"
 
     @property
     def sign(self) -> int:

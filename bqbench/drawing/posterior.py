@@ -1,5 +1,6 @@
 """This module draws a one-dimensional posterior over f, with or without the area under it shaded."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,9 +12,6 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-import textwrap
-from typing import TYPE_CHECKING
 
 LEGEND = ("data", "posterior mean", "± 2 std. dev.")
 _MANY_NODES = 300  # nodes, beyond which their marks would hide the curve

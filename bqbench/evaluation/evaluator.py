@@ -44,7 +44,7 @@ class Evaluations(NamedTuple):
     values: Array
 
 
-class Failure(NamedTuple):
+class _Raised(NamedTuple):
     """What a call returns in place of raising, when failures are skipped."""
 
     error: Exception
@@ -169,7 +169,7 @@ class Evaluator:
                     error.args = (self._named(str(error), node),)
                 raise
             value, self._causes[node.tobytes()] = math.nan, error
-        if isinstance(value, Failure):
+        if isinstance(value, _Raised):
             self._advise_on(value.error)
             return cause_of(value.error)
         self._has_returned = True
@@ -248,7 +248,7 @@ def _attempt(f: Callable[..., Any], *arguments: Any) -> Any:
     except SetupError:
         raise
     except Exception as error:
-        return Failure(error)
+        return _Raised(error)
 
 
 def _quietly(f: Callable[..., Any], *arguments: Any) -> Any:

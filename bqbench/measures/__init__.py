@@ -1,1 +1,1 @@
-"""The measures that an integral can be taken against: boxes, distributions and the sphere."""
+"""The measures that an integral can be taken against: boxes, regions, distributions and the sphere."""

@@ -1,6 +1,8 @@
 """Measures that are uniform on a box."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -99,3 +101,18 @@ def as_pairs(bounds: ArrayLike) -> Array:
         raise InputError(f"bounds must be one (lower, upper) pair per dimension, got {brief(bounds)}")
     check_dimension(len(pairs))
     return pairs
+
+
+def named_pairs(given: Any, noun: str) -> tuple[list[str] | None, Array]:
+    """Read a pair for each `noun`, such as "setting", from a list or a dict. Return any names with them."""
+    names = list(given) if isinstance(given, Mapping) else None
+    for name in names or []:
+        if not (isinstance(name, str) and name.strip()):
+            raise InputError(f"a {noun}'s name must be text, got {brief(name)}")
+    listed = given if names is None else list(given.values())
+    pairs = np.atleast_2d(as_numbers(listed, "the pairs (lower, upper)"))
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not pairs.size or (names and len(names) != len(pairs)):
+        found = brief(given) if pairs.size else "none"
+        raise InputError(f"expected a pair (lower, upper) for each {noun}, got {found}")
+    check_dimension(len(pairs))
+    return names, pairs

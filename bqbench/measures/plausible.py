@@ -9,7 +9,8 @@ import scipy
 from bqbench.core.arrays import Array
 from bqbench.core.errors import Faults, InputError
 from bqbench.core.text import brief
-from bqbench.measures.base import Measure, as_numbers, check_dimension
+from bqbench.measures.base import Measure
+from bqbench.measures.box import named_pairs
 from bqbench.measures.distributions import Distributions, Univariate
 from bqbench.measures.names import listed
 
@@ -89,12 +90,8 @@ class Plausible(Distributions):
 def read_plausible(plausible: Any, bounds: Any) -> Measure:
     """Return the measure for a plausible range of each parameter, and for the bounds of any of them."""
     faults = Faults()
-    names = list(plausible) if isinstance(plausible, Mapping) else None
     with faults.at("plausible"):
-        for name in names or []:
-            if not (isinstance(name, str) and name.strip()):
-                raise InputError(f"a parameter's name must be text, got {brief(name)}")
-        ranges = _pairs(plausible if names is None else list(plausible.values()), names)
+        names, ranges = named_pairs(plausible, "parameter")
     faults.raise_any()
     with faults.at("bounds"):
         limits = _read_bounds(bounds, names, len(ranges))
@@ -122,15 +119,7 @@ def _read_bounds(bounds: Any, names: list[str] | None, dim: int) -> Array:
         bounds = [bounds.get(name, unbounded) for name in names] if names else None
     if bounds is None:
         return np.tile(unbounded, (dim, 1))
-    limits = _pairs(bounds, names)
+    _, limits = named_pairs(bounds, "parameter")
     if len(limits) != dim:
         raise InputError(f"expected a pair for each of the {dim} parameters, got {len(limits)}")
     return np.where(np.equal(np.array(bounds, dtype=object), np.array(None)), unbounded, limits)
-
-
-def _pairs(given: Any, names: list[str] | None) -> Array:
-    pairs = np.atleast_2d(as_numbers(given, "the pairs (lower, upper)"))
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not pairs.size or (names and len(names) != len(pairs)):
-        raise InputError(f"expected a pair (lower, upper) for each parameter, got {brief(given)}")
-    check_dimension(len(pairs))
-    return pairs

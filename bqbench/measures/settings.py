@@ -9,8 +9,8 @@ import numpy as np
 from bqbench.core.arrays import Array, Mask
 from bqbench.core.errors import InputError
 from bqbench.core.text import brief
-from bqbench.measures.base import Measure, as_numbers
-from bqbench.measures.box import Uniform
+from bqbench.measures.base import Measure
+from bqbench.measures.box import Uniform, named_pairs
 
 Map = Callable[[Array], Any]
 
@@ -111,15 +111,7 @@ class WithSettings(Measure):
 
 def read_settings(over: Any) -> Uniform:
     """Return the box that a list or a dict of bounds gives."""
-    names = list(over) if isinstance(over, Mapping) else None
-    for name in names or []:
-        if not (isinstance(name, str) and name.strip()):
-            raise InputError(f"a setting's name must be text, got {brief(name)}")
-    pairs = np.atleast_2d(as_numbers(list(over.values()) if names is not None else over, "the bounds"))
-    if not pairs.size:
-        raise InputError("expected a pair (lower, upper) for each setting, got none")
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or (names and len(names) != len(pairs)):
-        raise InputError(f"expected a pair (lower, upper) for each setting, got {brief(over)}")
+    names, pairs = named_pairs(over, "setting")
     for number, (lower, upper) in enumerate(pairs.tolist()):
         which = f"the bounds of {brief(names[number]) if names else f'setting {number + 1}'}"
         if not np.isfinite(upper - lower):

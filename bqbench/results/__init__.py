@@ -1,1 +1,1 @@
-"""The three results that users get: an integral of a function, an integral of data, and an evidence."""
+"""The results that users get, such as an integral or an evidence, with their answers and their report."""

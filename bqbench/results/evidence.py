@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bqbench.core.arrays import Array
-from bqbench.core.errors import Faults, InputError
+from bqbench.core.errors import InputError
 from bqbench.core.registry import Count, Seed
 from bqbench.core.text import brief
 from bqbench.drawing.evidence import convergence_figure, corner_figure
-from bqbench.entries import convert
+from bqbench.entries import converted
 from bqbench.results.answers.answer import Answer
 from bqbench.results.integral import Integral
 from bqbench.results.posterior import inference_data, posterior_mean, summary_table
@@ -90,12 +90,7 @@ class Evidence:
         Returns:
             An array of shape (size, d).
         """
-        faults = Faults()
-        with faults.at("size"):
-            size = convert(size, Count)
-        with faults.at("seed"):
-            seed = convert(seed, Seed)
-        faults.raise_any()
+        size, seed = converted(size=(size, Count), seed=(seed, Seed))
         return self._fitted().sample(size, np.random.default_rng(seed))
 
     def expectation(self, g: Callable[[Any], Any], *, vectorized: bool = True) -> Answer:
@@ -133,12 +128,7 @@ class Evidence:
             chains: Their number.
             seed: The source of the samples.
         """
-        faults = Faults()
-        with faults.at("draws"):
-            draws = convert(draws, Count)
-        with faults.at("chains"):
-            chains = convert(chains, Count)
-        faults.raise_any()
+        draws, chains = converted(draws=(draws, Count), chains=(chains, Count))
         samples = self.sample(chains * draws, seed).reshape(chains, draws, -1)
         attributes = {"log_evidence": self.log_evidence, "message": self.message}
         return inference_data(samples, self._fitted().inputs.input_names, attributes)

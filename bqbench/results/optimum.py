@@ -8,8 +8,6 @@ import numpy as np
 from bqbench.core.aims import Optimum
 from bqbench.core.arrays import Array
 from bqbench.core.errors import InputError
-from bqbench.drawing.answers import Band
-from bqbench.drawing.optimum import Profile, profiles_figure
 from bqbench.evaluation.problem import Problem
 from bqbench.measures.box import Uniform
 from bqbench.measures.settings import WithSettings
@@ -53,6 +51,9 @@ class BestSetting:
 
     def plot(self) -> "Figure":
         """Draw the mean and its 95% band against each setting, with the other settings at their best."""
+        from bqbench.drawing.answers import Band
+        from bqbench.drawing.optimum import Profile, profiles_figure
+
         model, settings = _model_of(self._integral), self._settings
         if model is None:
             raise InputError(f"there is nothing to plot, because {self.message or 'the model was not kept'}")

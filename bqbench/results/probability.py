@@ -87,7 +87,7 @@ class Probability(Integral):
         write_failure_report(self, user_path(path))
 
     def figures(self) -> dict[str, "Figure"]:
-        """Return the figures of that report by name."""
+        """Return the figures of `output` by name. `plot` draws that of the probability."""
         return self.output.figures()
 
     def _emulator(self) -> Emulator:

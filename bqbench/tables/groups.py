@@ -8,7 +8,7 @@ import numpy as np
 from bqbench.core.arrays import Indices
 from bqbench.core.errors import InputError
 from bqbench.core.text import brief
-from bqbench.tables.listing import listed
+from bqbench.tables.listing import listed_rows
 from bqbench.tables.measurements import Column, Measurements
 from bqbench.tables.series import restarts
 
@@ -33,7 +33,7 @@ def read_grouping(by: Any) -> Grouping:
     except (TypeError, ValueError):
         raise InputError(f"by must hold one label for each row, got {brief(by)}") from None
     if (numbers < 0).any():
-        raise InputError(f"by has no label at {listed(np.flatnonzero(numbers < 0))}")
+        raise InputError(f"by has no label at {listed_rows(np.flatnonzero(numbers < 0))}")
     name = getattr(by, "name", None)
     return Grouping("group" if name is None else str(name), tuple(labels.tolist()), numbers)
 

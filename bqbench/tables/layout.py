@@ -26,7 +26,7 @@ from bqbench.tables.cells import (
     strip_unit,
 )
 from bqbench.tables.grid import CellGrid, Row, Sheet
-from bqbench.tables.listing import listed
+from bqbench.tables.listing import listed_rows
 from bqbench.tables.options import TableOptions
 from bqbench.tables.times.text import is_day, is_time, is_time_of_day
 
@@ -62,7 +62,7 @@ def find_layout(sheet: Sheet, options: TableOptions) -> TableLayout:
             return layout
     lines = _lines_with_names(sheet, names) if names else []
     if len(lines) > 1:
-        places = listed(np.array(lines), sheet.row_word, f"{sheet.row_word}s")
+        places = listed_rows(np.array(lines), sheet.row_word)
         raise InputError(f"{places} could each be the header; choose one with --header-row")
     return _layout_below(sheet, lines[0], options) if lines else _layout_around_data(sheet, options)
 

@@ -10,7 +10,7 @@ MAX_RUNS = 200  # a longer list would bury the rest of the message
 MAX_NAMES = 30
 
 
-def listed(numbers: Indices, one: str = "index", several: str = "indices") -> str:
+def listed_rows(numbers: Indices, noun: str = "index") -> str:
     """Format increasing numbers with long runs shortened, as in "lines 3, 4, 7 to 12"."""
     breaks = np.flatnonzero(np.diff(numbers) != 1) + 1
     runs = np.split(numbers, breaks[:MAX_RUNS])
@@ -18,7 +18,8 @@ def listed(numbers: Indices, one: str = "index", several: str = "indices") -> st
         f"{run[0]} to {run[-1]}" if len(run) > 4 else ", ".join(map(str, run)) for run in runs[:MAX_RUNS]
     ]
     rest = f" and {len(runs[-1]):,} more" if len(runs) > MAX_RUNS else ""
-    return f"{one if len(numbers) == 1 else several} {', '.join(words)}{rest}"
+    plural = "indices" if noun == "index" else f"{noun}s"
+    return f"{noun if len(numbers) == 1 else plural} {', '.join(words)}{rest}"
 
 
 def counted(count: int, noun: str) -> str:

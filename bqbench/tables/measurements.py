@@ -11,7 +11,7 @@ from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
 from bqbench.core.values import UndefinedError, node_name
 from bqbench.tables.disguises import code_warnings, likely_time_format
-from bqbench.tables.listing import counted, listed
+from bqbench.tables.listing import counted, listed_rows
 from bqbench.tables.times.axis import TimeAxis, holds_times, make_time_axis, read_times, require_one_axis
 from bqbench.tables.times.base import DateOrderError, read_time_unit
 
@@ -168,7 +168,7 @@ def _notices_on_nodes(nodes: Array, clock: TimeAxis | None) -> tuple[str, ...]:
 
 
 def _not_finite(rows: Indices, first: str) -> InputError:
-    others = f", nor at {listed(rows[1:])}" if len(rows) > 1 else ""
+    others = f", nor at {listed_rows(rows[1:])}" if len(rows) > 1 else ""
     return InputError(f"the node at index {rows[0]}, {first}, is not finite{others}; {_HOW_TO_MASK}")
 
 
@@ -185,17 +185,17 @@ def _column(
     y = values.numbers("the values of f must be real numbers")
     wrong = rows[~np.isfinite(y[rows])]
     if len(wrong):
-        more = f"; {name} is not finite at {listed(wrong)}; {_HOW_TO_MASK}"
+        more = f"; {name} is not finite at {listed_rows(wrong)}; {_HOW_TO_MASK}"
         raise UndefinedError(y[wrong[0]], nodes[wrong[0]], more)
     sigma = None if errors is None else errors.numbers("y_error must be real numbers")[rows]
     wrong = rows[:0] if sigma is None else rows[~(np.isfinite(sigma) & (sigma >= 0))]
     if len(wrong):
-        raise InputError(f"y_error must be finite and not negative, and is not so at {listed(wrong)}")
+        raise InputError(f"y_error must be finite and not negative, and is not so at {listed_rows(wrong)}")
     masked = np.flatnonzero(is_masked)
     if len(masked):
         notices = (
             *notices,
-            f"left out {counted(len(masked), 'masked value')} of {name}, at {listed(masked)}",
+            f"left out {counted(len(masked), 'masked value')} of {name}, at {listed_rows(masked)}",
         )
     notices = (*notices, *code_warnings(y[rows], name, "mask it, as numpy.ma.masked_equal(y, {}) does"))
     return Column(nodes[rows], y[rows], sigma, name, notices=notices, rows=rows)

@@ -10,22 +10,14 @@ from bqbench.core.arrays import Indices, Mask
 from bqbench.core.errors import InputError
 from bqbench.core.text import brief
 from bqbench.tables.cells import UNSAVED_FORMULA
-from bqbench.tables.columns import (
-    ColumnRoles,
-    NumericColumn,
-    TextColumn,
-    choose_columns,
-    equals_a_code,
-    looks_like_errors,
-    read_numbers,
-    text_columns,
-)
+from bqbench.tables.columns import ColumnRoles, TextColumn, choose_columns, looks_like_errors, text_columns
 from bqbench.tables.files import read_sheet
 from bqbench.tables.grid import Sheet
 from bqbench.tables.layout import TableLayout, find_layout, header_advice
-from bqbench.tables.listing import counted, join_names, listed
+from bqbench.tables.listing import counted, join_names, listed_rows
 from bqbench.tables.measurements import Column, Measurements
 from bqbench.tables.misreadings import misreading_warnings, pooling_warnings
+from bqbench.tables.number_columns import NumericColumn, equals_a_code, read_numbers
 from bqbench.tables.options import STANDARD_INPUT, TableOptions
 from bqbench.tables.time_columns import holds_compact_dates, read_time_columns
 from bqbench.tables.times.axis import TimeAxis
@@ -129,7 +121,7 @@ class _Converter:
         return replace(column, notices=(*column.notices, *warnings))
 
     def _line_list(self, rows: Mask) -> str:
-        return listed(self._lines[rows], self._sheet.row_word, f"{self._sheet.row_word}s")
+        return listed_rows(self._lines[rows], self._sheet.row_word)
 
     def _cell_error(self, column: TextColumn, rows: Mask, problem: str) -> str:
         """Describe the first bad cell among `rows`, and list the lines of the others."""
@@ -175,12 +167,12 @@ class _Converter:
         notices, footer, word = [], self._layout.footer, self._sheet.row_word
         if len(footer):
             start = brief(" ".join(filter(None, footer.row(0))))
-            notices.append(f"left out the footer in {listed(footer.lines, word, f'{word}s')}: {start}")
+            notices.append(f"left out the footer in {listed_rows(footer.lines, word)}: {start}")
         above = self._sheet.grid.lines[self._sheet.grid.lines < self._lines[0]].max(initial=0)
         unclear = np.array([row for row in self._sheet.unclear_rows if row > above])
         if len(unclear):
             notices.append(
-                f"left out {listed(unclear, 'row', 'rows')}, with only blanks or errors such as #REF!"
+                f"left out {listed_rows(unclear, 'row')}, with only blanks or errors such as #REF!"
             )
         if lacks_year(self._options.time_format or ""):
             notices.append("--time-format has no year, so all the dates are taken to lie in 1900")
@@ -232,7 +224,7 @@ def _unused_parts(layout: TableLayout, roles: ColumnRoles, row_word: str) -> tup
     """Return remarks on the title rows and the columns that were not used."""
     remarks = []
     if len(layout.titles):
-        remarks.append(f"Passed over {listed(layout.titles, row_word, f'{row_word}s')} above the table")
+        remarks.append(f"Passed over {listed_rows(layout.titles, row_word)} above the table")
     if roles.unused:
         errors = [] if roles.errors else [each.name for each in roles.unused if looks_like_errors(each)]
         advice = f"; if {errors[0]!r} holds standard errors, name it with --errors" if errors else ""

@@ -8,7 +8,7 @@ from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
 from bqbench.tables.columns import ColumnRoles, TextColumn, advice_on_groups
 from bqbench.tables.grid import matches
-from bqbench.tables.listing import listed
+from bqbench.tables.listing import listed_rows
 from bqbench.tables.options import TableOptions
 from bqbench.tables.times.axis import TimeAxis, make_time_axis
 from bqbench.tables.times.base import ClockGoesBackError, DateOrderError, Times, read_time_unit
@@ -63,7 +63,7 @@ def _parse(roles: ColumnRoles, rows: Indices, options: TableOptions, row_word: s
     else:
         fault = "cannot be read as one of the column's " + f"{times.order or ''} {times.kind}".strip()
         advice = "give --time-format, or --missing for a gap"
-    places = listed(column.body.lines[rows[unread]], row_word, f"{row_word}s")
+    places = listed_rows(column.body.lines[rows[unread]], row_word)
     raise InputError(f"{places}, {column.name}: {brief(first)} {fault}; {advice}")
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import bqbench as bq
 from bqbench.tables import limits
 from bqbench.tables.cells import parse_number
-from bqbench.tables.columns import parse_column
+from bqbench.tables.number_columns import parse_column
 from bqbench.tables.options import TableOptions
 from bqbench.tables.table import read_table
 

@@ -1,1 +1,1 @@
-"""The parts of the verb `integrate`."""
+"""The parts of the commands `integrate` and `evidence`."""

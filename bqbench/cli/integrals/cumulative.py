@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bqbench.cli.terminal import note
+from bqbench.cli.terminal import csv_cell, note
 from bqbench.core.errors import InputError
 from bqbench.core.files import replacing
-from bqbench.core.text import printable, spreadsheet_text
 from bqbench.results.data_integral import DataIntegral, fitted_of
 from bqbench.results.groups import GroupedIntegrals, cells_of
 from bqbench.tables.measurements import Measurements
@@ -35,7 +34,7 @@ def write_cumulative_by_group(path: Path, name: str, groups: GroupedIntegrals) -
     data, keys = fitted_of(cells[0][2]).data, slice(groups.mean.ndim)
     header = [*[name, "column"][keys], *_axis_header(data, data.clock.unit if data.clock else ""), *_PARTS]
     rows = (
-        [*map(_text, [label, column][keys]), *row]
+        [*map(csv_cell, [label, column][keys]), *row]
         for label, column, result in cells
         for row in _rows(fitted_of(result).data, [result])
     )
@@ -63,13 +62,9 @@ def _rows(data: Measurements, results: list[DataIntegral]) -> Iterator[list[Any]
 def _write(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_text, header))
+        writer.writerow(map(csv_cell, header))
         writer.writerows(rows)
     note(f"Wrote {path}")
-
-
-def _text(name: str) -> str:
-    return spreadsheet_text(printable(name))
 
 
 def _band(result: DataIntegral, points: np.ndarray) -> np.ndarray:

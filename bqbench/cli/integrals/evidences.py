@@ -35,7 +35,7 @@ class ModelArguments(NamedTuple):
     bounds: Any = None
 
 
-def read_model(
+def read_model_arguments(
     journal: Path,
     measure: Path | None,
     plausible: list[str] | None,

@@ -1,11 +1,9 @@
 """Integrating each group of a table's rows, and printing the results as a table, as CSV or as JSON."""
 
-import csv
 import json
 import math
 import multiprocessing
 import signal
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -22,8 +20,7 @@ from bqbench.cli.integrals.answer import draw
 from bqbench.cli.integrals.cumulative import write_cumulative_by_group
 from bqbench.cli.integrals.domain import DomainOptions
 from bqbench.cli.integrals.tables import domain_facts, read_and_note, table_facts
-from bqbench.cli.terminal import FAILED, Written, jsonable, note, say, say_table
-from bqbench.core.text import printable, spreadsheet_text
+from bqbench.cli.terminal import FAILED, Written, jsonable, note, say, say_csv, say_table
 from bqbench.entries import given
 from bqbench.fitting.groups import fit_groups
 from bqbench.results.groups import GroupedIntegrals, cells_of, check_panels, groups_figure, remarks_on_groups
@@ -67,7 +64,7 @@ def integrate_groups(
     if as_json:
         say(json.dumps(jsonable(_fields(table, groups))))
     elif as_csv:
-        _say_csv(groups)
+        _say_as_csv(groups)
     else:
         _say_table(groups)
     if cumulative:
@@ -117,11 +114,9 @@ def _say_table(groups: GroupedIntegrals) -> None:
     say_table(header, zip(*labels, *numbers, strict=True))
 
 
-def _say_csv(groups: GroupedIntegrals) -> None:
+def _say_as_csv(groups: GroupedIntegrals) -> None:
     frame = groups.to_frame().reset_index(allow_duplicates=True)
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    for row in (frame.columns, *frame.astype(object).fillna("").itertuples(index=False)):
-        writer.writerow(spreadsheet_text(printable(each)) if isinstance(each, str) else each for each in row)
+    say_csv([frame.columns, *frame.astype(object).fillna("").itertuples(index=False)])
 
 
 def _fields(table: Table, groups: GroupedIntegrals) -> dict[str, Any]:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.core.arrays import Array
-from bqbench.core.errors import Faults, InputError
+from bqbench.core.errors import InputError
 from bqbench.core.registry import Count, Seed
 from bqbench.core.text import brief, remarks_by_output
-from bqbench.entries import convert
+from bqbench.entries import converted
 from bqbench.measures.base import as_numbers
 from bqbench.measures.reading import as_measure
 from bqbench.results.answers import means, sensitivity
@@ -106,12 +106,7 @@ class Questions(ABC):
         Returns:
             An array of shape (size, m). Several outputs are drawn independently, along a last axis.
         """
-        faults = Faults()
-        with faults.at("size"):
-            size = convert(size, Count)
-        with faults.at("seed"):
-            seed = convert(seed, Seed)
-        faults.raise_any()
+        size, seed = converted(size=(size, Count), seed=(seed, Seed))
         results = self.columns or (self,)
         generators = np.random.default_rng(seed).spawn(len(results))
         drawn = [
