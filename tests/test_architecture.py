@@ -30,6 +30,12 @@ def test_planning_a_study_needs_no_compiler():
     assert not set(imported) & {"numba", "scipy.stats", "pandas"}
 
 
+def test_a_session_imports_no_figures():
+    script = "import bqbench, sys; bqbench.Session; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "bqbench.results.optimum" in imported and "matplotlib" not in imported
+
+
 WORKER = """
 import pickle, sys
 from bqbench.study.workers.perform import perform_in_steps

@@ -123,7 +123,9 @@ def quad(
         return output.value, output.error
     if has_cycles:
         return output.with_cycles(options.limlst)
-    cuts = None if points is None else [lower, *(x for x in np.unique(points) if lower < x < upper), upper]
+    assert isinstance(method, Weighted)
+    inner = [x for x in np.unique(np.array(method.points, dtype=float)) if lower < x < upper]
+    cuts = None if points is None else [lower, *inner, upper]
     return output.with_subintervals(options.limit, cuts, options.maxp1 if is_fourier else None)
 
 

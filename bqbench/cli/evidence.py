@@ -69,8 +69,11 @@ def evidence(
     if command is None:
         refuse(spending | {"jobs": jobs, "timeout": timeout, "skip_failed": skip_failed}, "needs --command")
     model = read_model_arguments(journal, measure, plausible, bounds, has_program=command is not None)
-    blocks = [[name.strip() for name in each.split(",")] for each in exchangeable or ()] or None
-    options: dict[str, Any] = {"noise_std": noise_std, "exchangeable": blocks, "periodic": periodic}
+    blocks = [
+        [model.parameter(name.strip()) for name in each.split(",")] for each in exchangeable or ()
+    ] or None
+    phases = list(map(model.parameter, periodic or ())) or None
+    options: dict[str, Any] = {"noise_std": noise_std, "exchangeable": blocks, "periodic": phases}
     if command is None:
         result = evidence_of_journal(journal, model, **options)
     else:

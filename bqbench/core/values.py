@@ -76,22 +76,32 @@ def shaped_gradients(returned: Any, x: Array, what: str, used: Any = True) -> Ar
 
     On a line they may come without their axis. A masked number becomes NaN.
     """
-    try:
-        if returned is None or np.iscomplexobj(returned):
-            raise TypeError
-        gradients = np.array(returned, dtype=float)
-    except (TypeError, ValueError):
-        raise SetupError(f"{what} must be real numbers of shape {x.shape}, got {brief(returned)}") from None
+    gradients = real_numbers(returned)
+    if gradients is None:
+        raise SetupError(f"{what} must be real numbers of shape {x.shape}, got {brief(returned)}")
     if gradients.shape != x.shape and (*gradients.shape, 1) != x.shape:
         raise SetupError(
             f"{what} must have shape {x.shape}, with a row for each node and a column for each dimension, "
             f"got {gradients.shape}"
         )
-    gradients = np.where(masked_among(returned).reshape(x.shape), np.nan, gradients.reshape(x.shape))
+    gradients = gradients.reshape(x.shape)
     wrong = first_where(used & ~np.isfinite(gradients).all(axis=1))
     if wrong:
         raise InputError(f"{what} is not finite at the node {node_name(x[wrong])}")
     return gradients
+
+
+def real_numbers(returned: Any) -> Array | None:
+    """Return what a user's function gave as floats, with NaN for a masked one, or None if it is not real."""
+    try:
+        if returned is None or np.iscomplexobj(returned):
+            return None
+        numbers = np.array(returned, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    if hasattr(returned, "mask"):
+        numbers[masked_among(returned).reshape(numbers.shape)] = np.nan
+    return numbers
 
 
 def masked_among(returned: Any) -> Mask:

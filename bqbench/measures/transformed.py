@@ -12,7 +12,7 @@ from bqbench.core.arrays import Array, Mask, first_where
 from bqbench.core.errors import InputError, NodeError
 from bqbench.core.text import brief
 from bqbench.core.usercode import call_advice, is_misfit
-from bqbench.core.values import ShapeError, node_name
+from bqbench.core.values import ShapeError, node_name, real_numbers
 from bqbench.measures.base import MAX_DIM, Group, check_dimension
 from bqbench.measures.distributions import Distributions, Univariate
 from bqbench.measures.mapped import Mapped
@@ -150,12 +150,9 @@ class Transformed(Mapped):
     def _apply(self, u: Array) -> Array:
         """Call the transform, and check what it returns."""
         returned = self._transform(u.copy()) if self._is_vectorized else list(map(self._transform, u.copy()))
-        try:
-            if returned is None or np.iscomplexobj(returned):
-                raise TypeError
-            x = np.array(returned, dtype=float)
-        except (TypeError, ValueError):
-            raise InputError(f"the transform must return real numbers, got {brief(returned)}") from None
+        x = real_numbers(returned)
+        if x is None:
+            raise InputError(f"the transform must return real numbers, got {brief(returned)}")
         shape, x = x.shape, x[:, None] if x.ndim == 1 else x
         if x.ndim != 2 or len(x) != len(u) or not x.size or x.shape[1] != (self._columns or x.shape[1]):
             raise ShapeError(

@@ -292,6 +292,7 @@ def copula(correlation, last=U):
         (copula(np.eye(3) + np.eye(3, k=1) / 2), "of 'a' with 'b' must be the same both ways"),
         (copula(1.9 * np.eye(3) - 0.9), "not positive definite: those of 'c' with 'a', 'b'"),
         (copula(0.5 * np.eye(3) + 0.5, stats.poisson(1)), "of 'c' with 'a' must be 0"),
+        (lambda: bq.Transformed(lambda u: np.ma.log(u - 0.5), 1), "nan for the input 'x1' at u ="),
         (lambda: bq.Transformed(lambda u: u.T, 2), r"must return the shape \(1024, d\)"),
         (
             lambda: bq.Transformed(lambda u: np.where(u > [1, 0.9], np.nan, u), 2),

@@ -167,6 +167,10 @@ def test_the_full_output_has_scipys_entries_and_adds_up(options):
     assert {key: np.shape(each) for key, each in info.items()} == {k: np.shape(v) for k, v in scipys.items()}
 
 
+def test_the_full_output_takes_points_in_a_set():
+    assert bq.quad(abs, -1, 1, points={0, 2}, full_output=1)[2]["pts"].tolist() == [-1, 0, 1]
+
+
 def test_stored_moments_can_be_passed_back():
     value, error, info = bq.quad(math.exp, 0, 1, weight="cos", wvar=50, full_output=1)
     wopts = info["momcom"], info["chebmo"]

@@ -67,12 +67,12 @@ def test_a_journal_from_python_gives_its_uniform_prior(cli):
         ("new.csv --command 'echo {x}' --plausible 0 1", "or a tolerance --tol"),
         ("new.csv --command 'echo {x}' --plausible 0 one --n 5", "--plausible takes two numbers"),
         ("new.csv --command 'echo {x}' --bounds 0 1 --n 5", "--bounds needs --plausible"),
-        ("new.csv --command 'echo {x}' --measure prior.yaml --n 5", "'k' is discrete"),
+        ("new.csv --command 'echo {x}' --measure prior.yaml --n 5", "'n' is discrete"),
         ("new.csv --command 'echo {x}' --plausible 0 1 --n 5 --plot a.bmp", "image format"),
     ],
 )
 def test_bad_input_is_named_before_any_run(cli, options, words):
-    Path("prior.yaml").write_text("k: {poisson: 3}")
+    Path("prior.yaml").write_text("n: {poisson: 3}")
     Path("other.csv").write_text("x with quartiles 1 2 4,log f\n1,2\n")
     Path("plain.csv").write_text("x from 0.0 to 1.0,f\n0.5,2\n")
     result = cli(f"evidence {options}")
@@ -85,7 +85,7 @@ def test_a_declared_symmetry_lists_every_image_of_a_peak(cli):
     program = (
         "awk 'BEGIN { a = {a}; b = {b}; h = a > b ? a : b; print -50 * ((h - 1)^2 + (a + b - h + 1)^2) }'"
     )
-    options = "--measure prior.yaml --n 40 --exchangeable a --exchangeable b --json"
+    options = "--measure prior.yaml --n 40 --exchangeable a --exchangeable 1 --json"
     found = json.loads(cli(f'evidence calls.csv --command "{program}" {options}').stdout)
     assert sorted(round(each["point"][0]) for each in found["peaks"]) == [-1, 1]
     assert found["log_evidence"] == pytest.approx(np.log(0.02 / 1.01) - 1 / 1.01, abs=0.05)

@@ -34,6 +34,11 @@ class ModelArguments(NamedTuple):
     plausible: Any = None
     bounds: Any = None
 
+    def parameter(self, word: str) -> int | str:
+        """Return a parameter's name as it is, and any other whole number as the parameter's number."""
+        names = self.prior.input_names if self.prior else self.plausible
+        return int(word) if word.isdecimal() and word not in names else word
+
 
 def read_model_arguments(
     journal: Path,

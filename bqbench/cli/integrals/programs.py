@@ -34,6 +34,7 @@ from bqbench.results.probability import Probability, failure_figure, probability
 
 _LIMITS = re.compile(r"x\d* from (\S+) to (\S+)", re.IGNORECASE)
 _NORMAL = re.compile(r"x\d* normal with mean (\S+) and variance (\S+)", re.IGNORECASE)
+_WORD = re.compile(r"\B'[^']*'|\w+")  # a user's name in quotes counts as one, and so is no option
 _FLAGS = {"costs": "--cost"} | {
     name: f"--{name.replace('_', '-')}" for name in ("abs_tol", "rel_tol", "tol", "max_n", "n", "noise_std")
 }
@@ -188,7 +189,7 @@ def as_flags() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(re.sub(r"\b\w+\b", lambda word: _FLAGS.get(word[0], word[0]), str(error))) from None
+        raise InputError(_WORD.sub(lambda word: _FLAGS.get(word[0], word[0]), str(error))) from None
 
 
 @contextmanager
