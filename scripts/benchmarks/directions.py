@@ -1,6 +1,6 @@
 """The adaptive method in many dimensions, beside Sobol' points and beside itself without directions.
 
-Usage: python -m scripts.benchmarks.directions [GROUP [RUNS [DIM ...]]]    (ridges, 4, and 30, 50 and 100)
+Usage: python -m scripts.benchmarks.directions [GROUP [RUNS [DIM ...]]]    (ridges, 3, and 30 and 100)
 
 The groups are `ridges`, `others`, which have no few directions, and `calibration`, on which the method's
 constants were set. Each run has 10 d nodes. Sobol' points are also given the problem in its principal
@@ -155,11 +155,11 @@ def summary(rows):
     return pd.Series(ratios | {"covered": rows.covered.mean(), "used": rows.used.mean()} | times)
 
 
-def main(group="ridges", runs=4, *dims):
+def main(group="ridges", runs=3, *dims):
     by_adaptive(GROUPS["ridges"]["wave, 1"](16, 0), 160, 0)  # so that no time includes loading
     rows = pd.DataFrame(
         {"problem": name, "d": dim} | trial(make(dim, index), seed=index)
-        for dim in map(int, dims or (30, 50, 100))
+        for dim in map(int, dims or (30, 100))
         for name, make in GROUPS[group].items()
         for index in range(int(runs))
     )

@@ -61,8 +61,8 @@ def _estimate_if_better(partition: BoxPartition) -> RidgeEstimate | None:
     x, values = np.vstack([box.data.nodes for box in boxes]), np.concatenate([box.values for box in boxes])
     volumes = np.concatenate([np.full(box.n, box.sequence.volume / box.n) for box in boxes])
     unit, chosen = np.abs(values).max(), np.random.default_rng(0).permutation(len(x))[: constants.MOST_NODES]
-    to_beat = constants.CLEAR_GAIN * independent_sum([partition.integral(box) for box in boxes]).scale
-    in_a_value = to_beat / unit / np.linalg.norm(volumes)
+    of_boxes = independent_sum([partition.integral(box) for box in boxes]).scale
+    in_a_value = constants.CLEAR_GAIN * of_boxes / unit / np.linalg.norm(volumes)
     found = search(normal_scores(measure, x[chosen]), values[chosen] / unit, in_a_value)
     if found is None or found.residuals.std() > in_a_value:
         return None
@@ -73,16 +73,12 @@ def _estimate_if_better(partition: BoxPartition) -> RidgeEstimate | None:
     # The boxes see residuals that the fit has made too small. The left-out ones show by how much.
     left_out, fitted = (volumes[chosen] * each for each in (found.residuals, found.whole.residuals))
     from_fitting = np.sqrt(max(left_out @ left_out - fitted @ fitted, 0))
-    # No residual shows how well the profile goes on beyond the last nodes.
+    of_trend = StudentT(unit * ridge.profile.mean, unit * from_fitting, effective_count(left_out))
+    among_nodes = independent_sum([of_trend, summed(rest)])
+    # No residual shows how well the profile goes on beyond the last nodes, where the boxes know no more.
     from_tails = np.hypot.reduce([each.profile.mean - ridge.profile.mean for each in extrapolating])
-    integral = independent_sum(
-        [
-            StudentT(unit * ridge.profile.mean, unit * from_fitting, effective_count(left_out)),
-            StudentT(0.0, unit * from_tails, UNSEEN_ERROR_DOF),
-            summed(rest),
-        ]
-    )
-    if not integral.scale < to_beat:
+    integral = independent_sum([among_nodes, StudentT(0.0, unit * from_tails, UNSEEN_ERROR_DOF)])
+    if not (among_nodes.scale < constants.CLEAR_GAIN * of_boxes and integral.scale < of_boxes):
         return None
     surprises = np.zeros(len(x))
     surprises[chosen] = unit * (found.residuals - found.whole.residuals)
