@@ -67,6 +67,65 @@ def test_waves_of_any_speed_and_chirp_are_summed():
         assert result.converged and holds(result, truth)
 
 
+def by_rotation(phase, turn, angle):
+    """Integrate cos(phase) / (1 + x) along the axis to `turn`, and then along a ray on which it decays."""
+    t, weights = special.roots_legendre(20)
+    t, weights = (np.arange(2000)[:, None] + (t + 1) / 2) / 2000, weights / 4000
+    paths = [(0, turn), (turn, 40 * np.exp(1j * angle))]
+    return sum(np.sum(np.exp(1j * phase(a + b * t)) / (1 + a + b * t) * b * weights) for a, b in paths).real
+
+
+@pytest.mark.parametrize(
+    ("phase", "turn", "angle"),
+    [
+        (lambda x: x - x * x / 2000, 2000, -PI / 4),
+        (lambda x: x - x * x / 600, 600, -PI / 4),
+        (lambda x: x**3 / 3 - 40 * x, 10, PI / 6),
+        (lambda x: x * x - x**3 / 30, 30, -PI / 6),  # it quickens before it slows
+    ],
+)
+def test_a_stationary_point_far_out_is_included(phase, turn, angle):
+    result = bq.integrate(lambda x: np.cos(phase(x)) / (1 + x), [(0, INF)], rel_tol=1e-6)
+    assert result.converged and result.mean == pytest.approx(by_rotation(phase, turn, angle), rel=1e-6)
+
+
+def test_a_stationary_point_beyond_the_budget_is_reported():
+    result = bq.integrate(lambda x: np.cos(x - x * x / 2e5) / (1 + x), [(0, INF)], rel_tol=1e-6, max_n=600)
+    assert not result.converged and result.std == INF and "may slow to a halt" in result.message
+
+
+@pytest.mark.parametrize(
+    ("f", "lower", "truth"),
+    [
+        (lambda x: np.cos((x - 8) ** 2), -INF, math.sqrt(PI / 2)),
+        (lambda x: np.cos(x**3 / 3 - 20 * x), 0, PI * special.airy(-20)[0]),
+        (
+            lambda x: np.cos((x + 60) ** 2),
+            0,
+            math.sqrt(PI / 2) * (0.5 - special.fresnel(60 * math.sqrt(2 / PI))[1]),
+        ),
+    ],
+)
+def test_a_chirp_of_constant_height_converges(f, lower, truth):
+    result = bq.integrate(f, [(lower, INF)], rel_tol=1e-6)
+    assert result.converged and not result.message and result.mean == pytest.approx(truth, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("f", "truth"),
+    [
+        (lambda x: sinc(x) ** 2, PI / 2),
+        (lambda x: (1 - np.cos(x)) / x**2, PI / 2),
+        (lambda x: np.sin(x) ** 4 / x**2, PI / 4),
+        (lambda x: special.j1(x) ** 2 / x, 1 / 2),
+    ],
+)
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-4])
+def test_a_wave_of_one_sign_is_within_the_error_bar(f, truth, tolerance):
+    result = bq.integrate(f, [(0, INF)], rel_tol=tolerance, max_n=2000)
+    assert holds(result, truth) and (result.converged or (result.message and tolerance < 1e-2))
+
+
 @pytest.mark.parametrize("n", [30, 100, 300, 1000])
 def test_a_fixed_budget_is_spent_and_is_honest(n):
     result = bq.integrate(special.j0, [(0, INF)], n=n)
@@ -160,3 +219,9 @@ def test_a_moment_that_overflows_is_said_to_diverge(f, shape):
     result = bq.integrate(f, measure=stats.pareto(shape), rel_tol=1e-3)
     assert not result.converged and "seems to diverge at x = inf" in result.message
     assert np.isfinite(result.nodes).all()
+
+
+@pytest.mark.parametrize("dof", [1, 1.5, 1.9, 2])
+def test_a_variance_that_students_t_lacks_is_said_to_diverge(dof):
+    result = bq.integrate(np.square, measure=stats.t(dof), rel_tol=1e-3)
+    assert not result.converged and "seems to diverge" in result.message

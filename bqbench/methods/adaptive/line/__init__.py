@@ -8,6 +8,7 @@ The line is cut into *segments*, each with its own model of f. A segment gives a
 - A *bracket* is a narrow segment around a *break*, which is a jump, a kink or a cusp.
 - A *tail* lies between the last node and an end that is singular or infinite, and extrapolates a power.
 - An *oscillating tail* sums f between its zeros on the way to infinity, and extrapolates (oscillation.py).
+  It waits while the wave may slow to a halt (chirps.py). A wave of one sign is a *ripple* (ripples.py).
 - A *gap* is a stretch that foreign nodes have left unvisited, with no budget left to fill it (gaps.py).
 
 A run starts from a mesh of pieces and tails (domain.py). Each *round* refines the segments with the largest

@@ -242,8 +242,11 @@ class LineDomain:
             return cutoff
         ahead = edge + math.copysign(const.LONGEST_NORMAL_STEP, cutoff) * np.array([0, 0.5, 1])
         with np.errstate(all="ignore"):
-            is_finite = np.logical_and.accumulate(np.isfinite(self.place(ahead[1:])))
-        return cutoff if is_finite.all() else min(cutoff, float(ahead[is_finite.sum()]), key=abs)
+            x, further = self.place(ahead[1:]), self.place(ahead[1:] * (1 + const.SAME_X))
+        # Some quantile functions, such as Student's, stick at a huge number instead of overflowing.
+        is_stuck = (np.abs(x) > const.LARGEST_X) & (x == further)
+        is_sound = np.logical_and.accumulate(np.isfinite(x) & ~is_stuck)
+        return cutoff if is_sound.all() else min(cutoff, float(ahead[is_sound.sum()]), key=abs)
 
     def coordinates(self, x: Array) -> Array:
         """Return the run's coordinates of the points x, and refuse any outside the domain."""

@@ -18,6 +18,7 @@ from scipy.special import binom
 
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.line import constants as const
+from bqbench.methods.adaptive.line.chirps import is_gathering_speed, may_halt
 from bqbench.methods.adaptive.line.domain import LINEAR, Transform
 from bqbench.methods.adaptive.line.planning import Totals
 from bqbench.methods.adaptive.line.samples import Samples, larger_part, sign_changes
@@ -165,8 +166,12 @@ class OscillatingTail(Segment):
         totals = Totals.of(self.parts)
         self.size, self.parts_bound = totals.size, totals.bound
         has_lobes = len(self.zeros) > const.FEWEST_LOBES and totals.bound < const.WARNING_SHARE * totals.size
-        self._diverges = has_lobes and self._has_lasting_lobes()
-        found = self._limit(totals, has_lobes)
+        positions = self._position(self.zeros)
+        self._may_halt = has_lobes and may_halt(positions)
+        is_regular = has_lobes and not self._may_halt
+        seems_to_last = is_regular and self._has_lasting_lobes()
+        self._diverges = seems_to_last and not is_gathering_speed(positions)
+        found = self._limit(totals, can_extrapolate=is_regular and not seems_to_last)
         self.mean, self._is_trusted = found.mean, found.is_trusted
         self.scale = math.hypot(const.TAIL_SCALE_PER_ERROR * found.error, *(each.scale for each in parts))
         self.bound = max(BOUND_PER_SCALE * self.scale, totals.bound + found.error)
@@ -213,6 +218,11 @@ class OscillatingTail(Segment):
     def warning(self, name: PointNamer) -> str:
         if self._diverges:
             return f"the integral seems to diverge at {name(self.end)}, where f oscillates without dying out"
+        if self._may_halt and not self._is_trusted:
+            return (
+                f"f oscillates towards {name(self.end)}, and may slow to a halt near or beyond "
+                f"{name(self.frontier)}, where its lobes would not cancel"
+            )
         if not self._is_trusted:
             return f"f oscillates towards {name(self.end)}, and the sum between its zeros has not settled"
         return next(filter(None, (each.warning(name) for each in self.parts if each.needs_nodes)), "")
@@ -235,14 +245,14 @@ class OscillatingTail(Segment):
                 std[is_inside] = part.widened(x[is_inside], deviations)
         return mean, std
 
-    def _limit(self, totals: Totals, has_lobes: bool) -> Extrapolation:
+    def _limit(self, totals: Totals, can_extrapolate: bool) -> Extrapolation:
         """Return the integral over the whole tail, as far as the parts and the nodes beyond them show it."""
         outwards, samples = self.parts[:: self.direction], self.samples
         if outwards and outwards[-1].size <= totals.rounding:
             ahead = samples.nodes(self.frontier, self.end)
             if all(abs(samples.told[x]) * self.transform.jacobian(x) <= totals.rounding for x in ahead):
                 return Extrapolation(totals.mean, 0.0, is_noise=True)  # f has died out
-        if not has_lobes:
+        if not can_extrapolate:
             return Extrapolation(totals.mean, totals.size, is_trusted=False)
         noise = max(totals.rounding, *(each.scale for each in outwards[len(outwards) // 2 :]))
         found = extrapolate(self._sums, self._position(self.zeros), noise)

@@ -175,6 +175,7 @@ class LineRun:
                 yield from self._carry_out(planned)
             else:
                 break
+            self._refit_ripples()
             self._searched = set(self._samples.searched)
             idle = idle + 1 if self._refiner.remaining == remaining else 0
         may_have_gaps = has_adopted and not any(isinstance(each, OscillatingTail) for each in self.segments)
@@ -221,6 +222,13 @@ class LineRun:
         # Half is kept for whatever the search finds.
         spread = plateaus.nodes((remaining + 1) // 2) if is_time_to_spread(plateaus, segments) else []
         return plan_for_budget(remaining, segments), self._samples.new_among(spread)
+
+    def _refit_ripples(self) -> None:
+        """Fit a tail again if it has a ripple, as new nodes in the pieces before it show more crests."""
+        for at in (0, -1):
+            tail = self.segments[at]
+            if isinstance(tail, Tail) and tail.present_ripple() != tail.ripple:
+                self.segments[at] = tail.moved(tail.edge, tail.cutoff)
 
     def _cut_off_waves(self) -> bool:
         """Start to sum any tail that oscillates for longer than pieces could follow it. Say if one does."""

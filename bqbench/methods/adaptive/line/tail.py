@@ -16,6 +16,7 @@ import numpy as np
 from bqbench.core.arrays import Array
 from bqbench.methods.adaptive.line import constants as const
 from bqbench.methods.adaptive.line.domain import TailLimits, Transform
+from bqbench.methods.adaptive.line.ripples import Ripple, find_ripple
 from bqbench.methods.adaptive.line.samples import Samples, sign_changes
 from bqbench.methods.adaptive.line.segments import BOUND_PER_SCALE, PointNamer, Segment
 from bqbench.methods.adaptive.line.weights import Fourier
@@ -36,7 +37,8 @@ class Tail(Segment):
         self.direction = 1 if end > edge else -1
         self.is_final = self.direction * (cutoff - edge) <= 0
         self.probe: float | None = None  # a node that it needs, to confirm the extrapolation
-        error = self._fit()
+        self.ripple = self.present_ripple()
+        error = self._fit_envelope(self.ripple) if self.ripple else self._fit()
         self.size = abs(self.mean)
         self.scale = const.TAIL_SCALE_PER_ERROR * error * (const.GROWING_WIDENING if self.grows else 1)
         self.bound = BOUND_PER_SCALE * self.scale
@@ -69,6 +71,25 @@ class Tail(Segment):
         if abs(self.rate - 1) < const.NEAR_CONSTANT and transform.origin == end:
             self.mean, error = min([(self.mean, error), *self._by_parabola()], key=lambda found: found[1])
         return error
+
+    def present_ripple(self) -> Ripple | None:
+        """Return the wave of one sign that the nodes now show on the way to an infinite end, if any."""
+        origin, samples = self.transform.origin, self.samples
+        if origin is None or math.isfinite(self.end) or samples.weight or self.oscillates():
+            return None
+        nodes = [x for x in samples.nodes(origin, self.edge) if x != origin]
+        distances = self.transform.jacobian(np.array(nodes))
+        with np.errstate(all="ignore"):
+            return find_ripple(distances, distances * np.array([samples.told[x] for x in nodes]))
+
+    def _fit_envelope(self, ripple: Ripple) -> float:
+        """Do as `_fit` does for a ripple, whose integral may be anything from 0 to that of its envelope."""
+        self.rate, self.grows, self.is_bounded = ripple.rate, ripple.rate < const.SLOWEST_ENVELOPE, False
+        if self.grows:
+            self.mean = 0.0
+            return 2 * ripple.top
+        self.mean = ripple.level / ripple.rate
+        return max(abs(self.mean), ripple.top / ripple.rate - abs(self.mean))
 
     def depth(self, x: float) -> float:
         return self.direction * self.transform.coordinate(x)
@@ -187,7 +208,7 @@ class Tail(Segment):
         return (is_heavy and cmath.isinf(self.samples.told[x])) or self.oscillates()
 
     def warning(self, name: PointNamer) -> str:
-        if self.grows and self.oscillates():
+        if self.grows and (self.ripple or self.oscillates()):
             return f"f oscillates towards {name(self.end)}, and the nodes do not show that it dies out"
         return f"the integral seems to diverge at {name(self.end)}" if self.grows else ""
 
