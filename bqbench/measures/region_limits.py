@@ -11,6 +11,10 @@ from bqbench.core.errors import InputError
 from bqbench.core.text import brief
 from bqbench.core.usercode import is_undefined
 
+_HUGE = 1e150  # a limit that passes this on its way to having no finite value has overflowed
+_LARGEST = 1e300  # stands for such a limit, as hardly any number lies beyond it
+_BISECTIONS = 128  # find where that happens, even from the farthest node
+
 
 class Limit:
     """A limit that gives a number for each row of the earlier coordinates, or NaN where it has none.
@@ -27,6 +31,7 @@ class Limit:
         if not self.is_constant:
             self._check_arguments(probes.shape[1])
         self._takes_arrays = not self.is_constant and self._works_on_arrays(probes)
+        self._sound = probes[np.isfinite(self._evaluate(probes))][:1]  # a row with a finite limit, if any
         self.probed = self(probes)
         is_infinite = np.isinf(self.probed)
         self.is_infinite = bool(is_infinite.all()) and len(set(self.probed.tolist())) == 1
@@ -34,6 +39,20 @@ class Limit:
             raise InputError(f"{name} must be a number or a function, got {brief(given)}")
 
     def __call__(self, earlier: Array) -> Array:
+        values = self._evaluate(earlier)
+        rows = np.flatnonzero(~np.isfinite(values))
+        if len(rows) and len(self._sound):
+            last = self._last_finite(earlier[rows])
+            values[rows] = np.where(np.abs(last) > _HUGE, np.copysign(_LARGEST, last), values[rows])
+        return values
+
+    def __str__(self) -> str:
+        """Return one word that tells this limit from others. Journals hold it, so it must not change."""
+        if self.is_constant or self.is_infinite:
+            return repr(self.probed.item(0) + 0.0)
+        return f"function(mean={self.probed.mean() + 0.0:.9g})"
+
+    def _evaluate(self, earlier: Array) -> Array:
         if self.is_constant:
             return np.full(len(earlier), self._given)
         if self._takes_arrays:
@@ -41,11 +60,14 @@ class Limit:
         with np.errstate(all="ignore"):
             return self._numbers([self._at(row) for row in earlier.tolist()], len(earlier))
 
-    def __str__(self) -> str:
-        """Return one word that tells this limit from others. Journals hold it, so it must not change."""
-        if self.is_constant or self.is_infinite:
-            return repr(self.probed.item(0) + 0.0)
-        return f"function(mean={self.probed.mean() + 0.0:.9g})"
+    def _last_finite(self, beyond: Array) -> Array:
+        """Return the limit's last finite value on the way to each of some rows where it has none."""
+        within = np.repeat(self._sound, len(beyond), axis=0)
+        for _ in range(_BISECTIONS):
+            middle = (within + beyond) / 2
+            is_finite = np.isfinite(self._evaluate(middle))[:, None]
+            within, beyond = np.where(is_finite, middle, within), np.where(is_finite, beyond, middle)
+        return self._evaluate(within)
 
     def _check_arguments(self, count: int) -> None:
         if not count:

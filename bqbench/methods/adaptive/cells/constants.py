@@ -3,8 +3,9 @@
 They are round values, set on seed 0 of scripts/benchmarks/infinite.py. Most affect the nodes.
 """
 
-SCOUTING_SHARE = 0.5  # of the budget is the most that scouts may take
+SCOUTING_SHARE = 0.5  # of the budget may go on finding f, and as much of the rest on further scouts
 FEWEST_NODES_PER_AXIS = 10  # in a budget, with fewer of which not even a climb would fit into that share
+DOMINANT_SHARE = 0.5  # of ∫ |f| at one node shows that the others have missed the bulk
 
 # The first value that is not zero
 SCAN_NODES = 1024  # find a bump whose distance from the origin is some tens of its width
@@ -31,6 +32,12 @@ RING_DROP = 2.0  # in the log of the mass on a ring, which is more than its rand
 MOST_RINGS, DIVERGENT_RINGS = 12, 4  # the latter span a factor of 100 over which the mass has not fallen
 MOST_VISITS = 2  # to further peaks, once the integration has begun, as each starts it again
 SECOND_PEAK_LEAD = 3.0  # in log |f| over the fitted density, which a misfit in the bulk seldom gives
+
+# The rays along the infinite axes
+RAY_DISTANCES = [40**1.25**k for k in range(14)]  # in widths, from where a Gaussian underflows to 1e29
+FEWEST_RAY_STEPS = 3  # reach 300 widths, where an exponential factor has overtaken most powers
+SPENT_TAIL = 1e-6  # of the mass at the top, below which a tail is followed no further
+SLOWEST_DECAY = 0.08  # is the least p in a tail like |x|^−(1 + p); powers of a logarithm show less
 
 # The fit
 GUESS_DROP = 12.0  # nodes with a larger drop say little of the width at the top
@@ -66,3 +73,4 @@ MOST_CELLS = 256  # are as many as the default limit on the nodes can serve
 FEWEST_IN_A_CELL = 2  # nodes, as one value says nothing of how f varies
 NODES_FOR_A_DECADE = 16  # in a cell's budget buy one scout beside a point
 CLOSING_DECADES = 6  # scouts close in on a point to within a millionth of the cell's width
+CLOSING_REACH = 5.0  # times its distance is the side that such a scout stands for, half-way to the last

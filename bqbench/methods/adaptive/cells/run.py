@@ -17,8 +17,9 @@ from bqbench.methods.adaptive.cells import constants
 from bqbench.methods.adaptive.cells.fit import covering_frame
 from bqbench.methods.adaptive.cells.known import KnownValues, log_volumes
 from bqbench.methods.adaptive.cells.model import CellsModel
-from bqbench.methods.adaptive.cells.scouts import Scouts
+from bqbench.methods.adaptive.cells.scouts import Scouts, origins_of
 from bqbench.methods.adaptive.cube.belief import as_student
+from bqbench.methods.adaptive.cube.constants import FEWEST_TO_WARN
 from bqbench.methods.adaptive.cube.model import are_equal
 from bqbench.methods.adaptive.cube.run import CubeRun
 from bqbench.methods.base import Model
@@ -27,11 +28,26 @@ from bqbench.methods.stopping import Budget, Counts, Tolerance, Verdict
 
 
 class CellRun:
-    """A run on one integrand between limits. `corners` (k, d) are the user's points that the cell touches."""
+    """A run on one integrand between limits.
 
-    def __init__(self, measure: Measure, seeds: Seeds, budget: Budget, corners: Array | None = None) -> None:
+    Args:
+        corners: The user's points (k, d) that the cell touches.
+        domain: The limits of the whole domain, if the cell is only a part of it.
+    """
+
+    def __init__(
+        self,
+        measure: Measure,
+        seeds: Seeds,
+        budget: Budget,
+        corners: Array | None = None,
+        domain: Array | None = None,
+    ) -> None:
         self._measure, self._seeds, self._budget = measure, seeds, budget
-        self._corners = np.empty((0, measure.dim)) if corners is None else corners
+        corners = np.empty((0, measure.dim)) if corners is None else corners
+        origins, (lower, upper) = origins_of(measure.support if domain is None else domain), measure.support.T
+        origins = origins[~((origins < lower) | (origins > upper)).any(axis=1)]
+        self._marked = np.vstack([corners, origins])  # the places on which scouts close in
         self._may_scout = budget.most >= constants.FEWEST_NODES_PER_AXIS * measure.dim
         self._store = Store(Layout(measure.dim))
         self._own: set[Key] = set()  # the nodes that it has asked for
@@ -45,7 +61,7 @@ class CellRun:
         self._visits = 0  # that have interrupted the cube
         self._scouts = Scouts(measure.support, seeds.each("scouts")[0], self._evaluate, self._known)
         decades = min(constants.CLOSING_DECADES, budget.most // constants.NODES_FOR_A_DECADE)
-        self._scout(self._scouts.explore(self._corners, decades))
+        self._scout(self._scouts.explore(corners, origins, decades))
 
     @property
     def n(self) -> int:
@@ -58,8 +74,10 @@ class CellRun:
 
     @property
     def level(self) -> complex | None:
-        """The value of f, if the cube has several and all the known ones are the same."""
+        """The value of f, if the cube has several and all the known ones are the same, with a finite sum."""
         values = self._known().values
+        if self._measure.has_infinite_limits and values.any():
+            return None
         return values[0] if self.modelled > 1 and len(values) and are_equal(values) else None
 
     @property
@@ -100,13 +118,13 @@ class CellRun:
     def belief(self) -> Belief:
         if not self.modelled:
             raise UnavailableError("the search for the integrand is not done")
-        belief = self.cube.belief()
-        if not self._warning:
-            return belief
-        return replace(belief, variance=np.array([np.inf]), warnings={0: self._warning})
+        belief, warning = self.cube.belief(), self._warning or self._warning_about_the_cube()
+        return replace(belief, variance=np.array([np.inf]), warnings={0: warning}) if warning else belief
 
     def verdict(self, tolerance: Tolerance) -> Verdict:
-        return Verdict(False) if self.is_scouting or self._warning else self.cube.verdict(tolerance)
+        if self.is_scouting or self._warning or self._warning_about_the_cube():
+            return Verdict(False)
+        return self.cube.verdict(tolerance, self._valued - self.cube.n)
 
     def diagnostics(self) -> Diagnostics:
         entries = self._store.entries.take(~self._store.entries.failed)
@@ -116,14 +134,23 @@ class CellRun:
         return CellsModel(self._measure.support[None], [self.cube.model()])
 
     @property
+    def _valued(self) -> int:
+        """The number of nodes whose evaluation has not failed."""
+        return int(np.sum(~self._store.entries.failed))
+
+    @property
     def _allowance(self) -> int:
-        """The number of further nodes that scouts may take."""
-        return max(int(constants.SCOUTING_SHARE * self._budget.most) - self.n, 0) if self._may_scout else 0
+        """The number of further nodes that scouts may take. It starts afresh where f is first found."""
+        values = self._store.entries.rows[:, 0]
+        before = min(np.flatnonzero(np.isfinite(values) & (values != 0)).tolist(), default=0)
+        most = before + int(constants.SCOUTING_SHARE * (self._budget.most - before))
+        return max(most - self.n, 0) if self._may_scout else 0
 
     def _known(self) -> KnownValues:
         entries = self._store.entries
         x, values, limits = entries.nodes, entries.rows[:, 0], self._measure.support
         is_usable = np.isfinite(values) & ((limits[:, 0] < x) & (x < limits[:, 1])).all(axis=1)
+        is_usable &= ~_are_roundings(self._scouts.core_nodes, x).any(axis=0)
         return KnownValues(limits, x[is_usable], values[is_usable])
 
     def _evaluate(self, x: Array) -> Asking[Array]:
@@ -182,11 +209,27 @@ class CellRun:
     def _warning_about(self, known: KnownValues) -> str:
         """Return a reason to think that much of f's mass lies where the frame does not reach, if any."""
         if self._scouts.seems_to_diverge:
-            return "f does not die out towards an infinite limit, so the integral may diverge"
-        if not known.surrounds_the_top:
-            where = self._measure.name_point(known.highest_node, digits=4)
-            return f"the nodes have not found how far f extends from {where}"
-        return ""
+            return "f dies out slowly or not at all towards an infinite limit, so the integral may diverge"
+        return "" if known.surrounds_the_top else self._unknown_extent(known)
+
+    def _warning_about_the_cube(self) -> str:
+        """Return a reason to think that the cube's nodes have missed the bulk of f, if any."""
+        if not (self._measure.has_infinite_limits and self.cube.n):
+            return ""
+        sizes = np.abs(self.cube.diagnostics().values)
+        # With more nodes, the cube itself warns of a spike.
+        is_few = self.cube.n < FEWEST_TO_WARN or not self._may_scout
+        if sizes.any() and not (is_few and sizes.max() > constants.DOMINANT_SHARE * sizes.sum()):
+            return ""
+        known = self._known()
+        if known.has_found_f:
+            return self._unknown_extent(known)
+        zeros = f"f is zero at all {self._valued} nodes, which says nothing of what lies between them"
+        return "" if sizes.any() else zeros
+
+    def _unknown_extent(self, known: KnownValues) -> str:
+        where = self._measure.name_point(known.highest_node, digits=4)
+        return f"the nodes have not found how far f extends from {where}"
 
     def _retrace_a_run_without_scouts(self) -> bool:
         """Replay a journal of the releases that had no scouts, and say whether that finishes the integral."""
@@ -243,10 +286,13 @@ class CellRun:
 
     def _volumes(self, entries: Entries) -> Array:
         """Return about how much of the cell each of some withheld nodes stands for."""
-        if self._frame is not None:
-            return np.exp(log_volumes(self._known().thinned().rough_frame, entries.nodes))
-        sides = np.abs(entries.nodes[:, None] - self._corners)
-        return sides.prod(axis=2).min(axis=1, initial=np.inf)
+        # A free axis, which has NaN, counts with its whole length.
+        sides = constants.CLOSING_REACH * np.abs(entries.nodes[:, None] - self._marked)
+        near = np.fmin(sides, np.diff(self._measure.support)[:, 0]).prod(axis=2).min(axis=1, initial=np.inf)
+        if self._frame is None:
+            return near
+        is_core = _are_roundings(self._scouts.core_nodes, entries.nodes).any(axis=0)
+        return np.where(is_core, near, np.exp(log_volumes(self._known().thinned().rough_frame, entries.nodes)))
 
     def _without_overflow(self, sites: Sites, values: Array) -> Array:
         """Put 0 for each value that is not finite, if f has died out on the way there."""

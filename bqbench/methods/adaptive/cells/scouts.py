@@ -20,7 +20,7 @@ class Scouts:
 
     Args:
         evaluate: Gives the values of f at points (n, d), with NaN for any that failed.
-        known: Gives all the finite values that are known so far.
+        known: Gives the finite values that are known so far, but for those at `core_nodes`.
     """
 
     def __init__(
@@ -34,20 +34,28 @@ class Scouts:
         self._free, self._dim = FreeCoordinates(limits), len(limits)
         self._rng = np.random.default_rng(seed)
         self.seems_to_diverge = False
+        # These look for a narrow core within the bulk. A frame that followed them to a pole would lose f.
+        self.core_nodes = np.empty((0, self._dim))
 
-    def explore(self, corners: Array, decades: int) -> Asking[None]:
+    def explore(self, corners: Array, origins: Array, decades: int) -> Asking[None]:
         """Do all that comes before the first node of the integration itself."""
-        for corner in corners:
-            yield from self._close_in_on(corner, decades)
-        if np.isfinite(self._limits).all():
+        lengths = np.diff(self._limits)[:, 0]
+        is_finite = np.isfinite(lengths)
+        for corner in np.vstack([corners, origins]) if is_finite.all() else corners:
+            yield from self._evaluate(self._closing_in(corner, np.where(is_finite, lengths, 1.0), decades))
+        if is_finite.all():
             return
         yield from self._scan()
         if not self._known().has_found_f:
             return
         frame = yield from self.visit(self._known().highest_node)
+        for origin in origins:
+            yield from self._look_at(origin, decades)
         stray = self._known().thinned().stray_node(frame)
         if stray is not None and not self.seems_to_diverge:
             yield from self.visit(stray, frame.widths)
+        if not self.seems_to_diverge:
+            yield from self._follow_the_tails()
 
     def visit(self, node: Array, widths: Array | None = None) -> Asking[Frame]:
         """Climb from a known node, with first steps of any given widths, and spread around what is found."""
@@ -68,14 +76,40 @@ class Scouts:
                 break
         return frame
 
-    def _close_in_on(self, corner: Array, decades: int) -> Asking[None]:
-        """Evaluate f ever nearer to a corner of the cell, to reveal a narrow peak there."""
-        lower, upper = self._limits.T
-        sides = np.where(np.isfinite(upper - lower), upper - lower, 1.0) * np.where(corner == lower, 1, -1)
-        shares = 0.1 ** np.arange(1, decades + 1)[:, None]
-        yield from self._evaluate(
-            corner + sides * shares * self._rng.uniform(0.5, 1, (len(shares), self._dim))
-        )
+    def _closing_in(self, place: Array, sides: Array, decades: int) -> Array:
+        """Return nodes ever nearer to a place, to reveal a narrow peak there. An axis with NaN is left free."""
+        (lower, upper), shares = self._limits.T, self._rng.uniform(0.5, 1, (decades, self._dim))
+        below, above = place - lower, upper - place
+        steps = np.where(above > below, 1, -1) * np.minimum(sides, np.maximum(below, above))
+        near = place + steps * 0.1 ** np.arange(1, decades + 1)[:, None] * shares
+        return np.where(np.isnan(place), self._free.place(scipy.special.logit(2 * shares - 1)), near)
+
+    def _look_at(self, origin: Array, decades: int) -> Asking[None]:
+        """Close in on an origin, where f may have a narrow core, or a peak far from the one that is known."""
+        rough = self._known().thinned().rough_frame
+        distances = np.abs(origin - rough.centre)
+        x = self._closing_in(origin, np.maximum(rough.widths, distances), decades)
+        if not (distances > constants.FIRST_RING * rough.widths).any():
+            self.core_nodes = np.vstack([self.core_nodes, x])
+        yield from self._evaluate(x)
+
+    def _follow_the_tails(self) -> Asking[None]:
+        """Go out along each infinite axis until f is spent, to see a tail that is slow or that grows late."""
+        known = self._known().thinned()
+        axes, sides = np.nonzero(np.isinf(self._limits))
+        steps = np.diag(known.rough_frame.widths)[axes] * (2 * sides - 1)[:, None]
+        top, distances = known.heights.argmax(), constants.RAY_DISTANCES
+        masses, is_open = np.full((len(distances), len(axes)), np.nan), np.ones(len(axes), dtype=bool)
+        for number, distance in enumerate(distances):
+            values = yield from self._evaluate(known.x[top] + distance * steps[is_open])
+            with np.errstate(divide="ignore"):
+                masses[number, is_open] = np.log(np.abs(values)) + np.log(distance) - known.logs[top]
+            is_open = np.isfinite(masses[number])
+            if number + 1 >= constants.FEWEST_RAY_STEPS:
+                is_open &= masses[number] > np.log(constants.SPENT_TAIL)
+            if not is_open.any():
+                break
+        self.seems_to_diverge = any(_is_slow(each[each < np.inf]) for each in masses.T)
 
     def _scan(self) -> Asking[None]:
         """Evaluate f at random distances of any size from the origin or a limit, until it is not zero."""
@@ -129,3 +163,24 @@ class Scouts:
             self.seems_to_diverge = number >= constants.DIVERGENT_RINGS and not has_fallen
             if has_fallen:
                 return
+
+
+def origins_of(limits: Array) -> Array:
+    """Return the places from which a domain is searched: 0, and the finite ends of its half-lines.
+
+    They have NaN on each axis with two finite limits.
+    """
+    is_finite = np.isfinite(limits)
+    if is_finite.all():
+        return np.empty((0, len(limits)))
+    places = np.array([np.clip(0, *limits.T), np.where(is_finite, limits, 0).sum(axis=1)])
+    places[:, is_finite.all(axis=1)] = np.nan
+    return places[:1] if np.array_equal(*places, equal_nan=True) else places
+
+
+def _is_slow(log_masses: Array) -> bool:
+    """Say whether a ray ends with a mass that still matters, and that hardly falls."""
+    if len(log_masses) < 2 or log_masses[-1] <= np.log(constants.SPENT_TAIL):
+        return False
+    decays = -np.diff(log_masses) / np.diff(np.log(constants.RAY_DISTANCES[: len(log_masses)]))
+    return bool(decays[-1] < constants.SLOWEST_DECAY)

@@ -68,7 +68,8 @@ class SplitRun:
             # With the same nodes in every cell, their errors would not be independent.
             own_seeds = replace(seeds, root=derive_seed(seeds.root, "cell", number))
             corners = points[(cell == points[..., None]).any(axis=2).all(axis=1)]
-            self._runs.append(CellRun(between(cell).named_like(measure), own_seeds, share, corners))
+            part = between(cell).named_like(measure)
+            self._runs.append(CellRun(part, own_seeds, share, corners, measure.support))
         self._fewest = min(FEWEST_TO_STOP, most // 2 + 1)  # values in each cell's model, before any gets more
         self._asking, self._history = self._runs[0], History()
 
@@ -94,6 +95,9 @@ class SplitRun:
     def belief(self) -> Belief:
         beliefs = [run.belief() for run in self._runs if run.modelled and not self._is_a_step(run)]
         messages = [each.warnings[0] for each in beliefs if each.warnings]
+        if messages and self._is_constant:  # a cell's own message counts only its own nodes
+            value, n = "the same" if self._runs[0].level else "zero", sum(run.n for run in self._runs)
+            messages = [f"f is {value} at all {n} nodes, but may differ between them"]
         if not all(run.modelled for run in self._runs):
             messages.insert(0, "the nodes do not yet cover all the parts between the points")
         integrals = self._integrals()

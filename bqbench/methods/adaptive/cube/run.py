@@ -99,7 +99,8 @@ class CubeRun:
             return belief
         return replace(belief, warnings={0: joined_remarks(belief.warnings.get(0), self._remark)})
 
-    def verdict(self, tolerance: Tolerance) -> Verdict:
+    def verdict(self, tolerance: Tolerance, withheld: int = 0) -> Verdict:
+        """Say whether the tolerance is met. The remark also counts any nodes that were `withheld` from it."""
         if not self._partition.n:
             return Verdict(False)
         n, belief = self._partition.n, self.belief()
@@ -110,7 +111,7 @@ class CubeRun:
             return Verdict(False, "not converged: too few nodes to tell")
         if len(self._needed_to_cover()):
             return Verdict(False, "not converged: the nodes do not cover the measure")
-        converged, remark = tolerance.verdict(n, belief, earlier)
+        converged, remark = tolerance.verdict(n + withheld, belief, earlier)
         if is_constant and not belief.warnings:
             value = "the same" if self._partition.data.values.any() else "zero"
             remark = joined_remarks(f"f is {value} at all {n} nodes", remark)
