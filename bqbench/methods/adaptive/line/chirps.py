@@ -30,23 +30,27 @@ def is_gathering_speed(zeros: Array) -> bool:
 
 
 def _keeps_slowing(zeros: Array) -> bool:
-    """Say whether the frequency's slope or curvature is negative and does not fade, so that it will reach 0.
+    """Say whether the frequency, or the power of x that it follows, falls at a pace that does not fade.
 
-    Both fade at least as fast as 1 / x if the frequency tends to a constant, or to a power of x.
+    Both paces fade if the frequency tends to a constant or to a fixed power.
     """
-    x, derivative = _frequencies(zeros)
-    least = const.LEAST_CHIRP * derivative[-1]
-    for _ in ("slope", "curvature"):
-        steps = np.diff(x)
-        x, derivative, least = x[:-1] + steps / 2, np.diff(derivative) / steps, least / steps[-1]
-        if (derivative[-3:] < -least).all() and derivative[-1] < const.UNFADED * derivative[-2]:
-            return True
-    return False
+    x, frequencies = _frequencies(zeros)
+    falls = -np.diff(np.log(frequencies))
+    paces = -np.diff(frequencies) / np.diff(x)
+    if (falls[-3:] > const.LEAST_CHIRP).all() and paces[-1] > const.UNFADED * paces[-2]:
+        return True
+    x, frequencies = _frequencies(zeros, lobes=2)  # an average over more would bend even an exact power
+    steps = np.diff(np.log(x))
+    falls = -np.diff(np.diff(np.log(frequencies)) / steps)
+    paces = falls / (steps[1:] + steps[:-1])
+    return bool((falls[-2:] * steps[-2:] > const.LEAST_CHIRP).all() and paces[-1] > paces[-2])
 
 
-def _frequencies(zeros: Array) -> tuple[Array, Array]:
-    """Return the middles of a few stretches that end at the last lobe, and their lobes per unit of length."""
+def _frequencies(zeros: Array, lobes: float = np.inf) -> tuple[Array, Array]:
+    """Return a few places up to the last lobe, and the frequency at each over at most so many `lobes`."""
     centres = (zeros[1:] + zeros[:-1]) / 2  # an offset in f moves the two ends of a lobe in opposite ways
     stride = len(centres) // const.CHIRP_POINTS
-    ends = centres[::-stride][: const.CHIRP_POINTS][::-1]
-    return (ends[1:] + ends[:-1]) / 2, stride / np.diff(ends)
+    width = int(min(stride, lobes))
+    picked = len(centres) - 1 - stride * np.arange(const.CHIRP_POINTS - 1)[::-1]
+    starts, ends = centres[picked - width], centres[picked]
+    return (starts + ends) / 2, width / (ends - starts)

@@ -163,7 +163,7 @@ FAR_FACTORS, FAR_NODES = (1e12, 1e80), 6  # distances of two groups, one of whos
 LEAST_FAR_FALL = 3  # of the lobes between those groups; chance phases give less, and even 1 / log x more
 UNPROBED_FALL = 0.9  # of the last lobes, which must fall clearly if f has no value in either group
 MOST_RISE_AHEAD = 2  # over the last lobes; a node further out that is so high is on another bump
-CHIRP_POINTS = 6  # lobes, evenly picked, give five frequencies and so three values of their curvature
+CHIRP_POINTS = 6  # lobes, evenly picked, give five frequencies and so three changes in their power of x
 LEAST_CHIRP = 1e-6  # of the frequency; a smaller change between those lobes may be the error of the zeros
 UNFADED = 0.95  # of a trend in the frequency, from one pick to the next; of 1 / x, about 0.8 would be left
 HALT_SPACING = 1.2  # times the last lobes' length; an early lobe so long may hold a stationary point
@@ -171,10 +171,8 @@ HALT_SPACING = 1.2  # times the last lobes' length; an early lobe so long may ho
 # Ripples, which are waves of one sign
 FEWEST_CRESTS = 5  # make a ripple; fewer are just the shape of f
 LEAST_RIPPLE = 1e-6  # of the integrand; a lower crest, or a smaller step between nodes, may be rounding
-OVERDUE_CREST, QUIET_NODES = (
-    2,
-    8,
-)  # spacings beyond the last crest, and the nodes past that which end a ripple
+OVERDUE_CREST = 2  # spacings beyond the last crest, by which the next should have come
+QUIET_NODES = 8  # past that place end a ripple
 ENVELOPE_DEPTH = 2.0  # before the last crests, over which the envelope is fitted
 SLOWEST_ENVELOPE = 0.2  # is the least rate that crests at chance phases can tell from 0
 

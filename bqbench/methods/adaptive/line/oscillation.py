@@ -220,8 +220,8 @@ class OscillatingTail(Segment):
             return f"the integral seems to diverge at {name(self.end)}, where f oscillates without dying out"
         if self._may_halt and not self._is_trusted:
             return (
-                f"f oscillates towards {name(self.end)}, and may slow to a halt near or beyond "
-                f"{name(self.frontier)}, where its lobes would not cancel"
+                f"f oscillates towards {name(self.end)}, and may slow to a halt, where its lobes would not "
+                f"cancel; it has been followed to {name(self.frontier)}"
             )
         if not self._is_trusted:
             return f"f oscillates towards {name(self.end)}, and the sum between its zeros has not settled"
