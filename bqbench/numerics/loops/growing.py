@@ -111,8 +111,9 @@ def _grow(
             _solve(rows, row, 0, i)
             row[i] = (1.0 + nugget) - dot(row, row, i)
             for lane in range(WIDTH):
-                pivot = factors[index, start + i, lane]
-                sums[1, index, lane] += math.log(pivot) if pivot > 0 else math.nan
+                if factors[index, start + i, lane] <= 0:
+                    factors[index, start + i, lane] = math.nan
+                sums[1, index, lane] += math.log(factors[index, start + i, lane])
             row[i] = 1.0 / sqrt(row[i])
         for i in range(known[1, index], n):
             vector[i] = filled(values[index, i])
