@@ -20,6 +20,7 @@ from bqbench.measures.base import Measure
 
 _FARTHEST_EDGE = 25.0  # widths; a centre further outside its limit is moved in, lest the mass left underflow
 _FARTHEST = 12.0  # the normal score beyond which a heavy tail's weight could overflow
+_LONGEST = 1e100  # pivots from a finite limit; a frame for a divergent tail would place nodes at infinity
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +119,7 @@ class Frame:
         x = self.centre + self.widths * unskewed
         edges = self._unskewed_offsets(origins[None])
         powered = np.abs(unskewed - edges)[:, axes] * (self.widths * self.powers / self.pivots)[axes]
+        powered = np.minimum(powered, _LONGEST ** self.powers[axes])
         x[:, axes] = origins[axes] + signs[axes] * self.pivots[axes] * powered ** (1 / self.powers[axes])
         return strictly_within(self.limits, x)
 

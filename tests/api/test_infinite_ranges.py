@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bqbench as bq
 from bqbench.measures.frame import Frame
@@ -97,11 +97,51 @@ def test_an_overflow_error_is_stepped_around():
     assert r.mean == pytest.approx(np.pi, rel=1e-3)
 
 
-@pytest.mark.parametrize("f", [lambda x: 1 / (1 + squares(x)), lambda x: gaussian(x[:, :1])])
-def test_a_divergence_is_reported(f):
-    r = bq.integrate(f, PLANE, n=120)
+@pytest.mark.parametrize(
+    ("f", "bounds"),
+    [
+        pytest.param(lambda x: 1 / (1 + squares(x)), PLANE, id="logarithmic"),
+        pytest.param(lambda x: gaussian(x[:, :1]), PLANE, id="along an axis"),
+        pytest.param(lambda x: np.exp(-x[:, 1]) / (x[:, 0] * np.log(x[:, 0])), [(2, INF), HALF], id="slow"),
+        pytest.param(
+            lambda x: np.exp(x[:, 0] / 10) * stats.t.pdf(x[:, 0], 8) * gaussian(x[:, 1:]), PLANE, id="late"
+        ),
+    ],
+)
+def test_a_divergence_is_reported(f, bounds):
+    r = bq.integrate(f, bounds, n=200)
     assert "may diverge" in r.message
     assert r.std == INF
+
+
+def test_the_nodes_stay_finite_in_a_tail_that_never_ends():
+    r = bq.integrate(lambda x: np.exp(-x[:, 1]) / (x[:, 0] * np.log(x[:, 0])), [(2, INF), HALF], n=1500)
+    assert "may diverge" in r.message
+    assert r.nodes.max() < 1e200
+
+
+@pytest.mark.parametrize("n", [4, 8, 14])
+def test_a_few_nodes_that_miss_the_bulk_say_so(n):
+    r = bq.integrate(lambda x: gaussian((x - [3, 0]) * [1, 10]), PLANE, n=n)
+    assert r.std == INF
+    assert "how far f extends" in r.message
+
+
+def test_an_endless_ridge_meets_no_tolerance_and_is_not_called_zero():
+    r = bq.integrate(lambda x: gaussian(np.diff(x)), PLANE, rel_tol=1e-2, max_n=400)
+    assert not r.converged
+    assert "zero" not in r.message
+
+
+def test_a_narrow_core_at_the_origin_is_not_missed_in_silence():
+    r = bq.integrate(lambda x: gaussian(x) + 1e4 * gaussian(100 * x), PLANE, rel_tol=1e-3, max_n=400)
+    assert not r.converged or r.mean == pytest.approx(2, rel=1e-3)
+
+
+def test_a_limit_may_overflow_far_out():
+    r = bq.integrate(lambda x: np.exp(-x.sum(axis=1)), [HALF, (0, np.exp)], n=200)
+    lower, upper = r.interval()
+    assert lower < 1 - special.expn(2, 1) < upper
 
 
 @pytest.mark.parametrize("n", [1, 7, 20, 45])
@@ -204,6 +244,23 @@ def test_points_split_the_domain(f, bounds, points, truth):
 def test_a_point_leads_to_a_peak_that_is_far_and_narrow():
     r = bq.integrate(lambda x: gaussian(100 * (x - [300, -200])), PLANE, rel_tol=1e-3, points=[[300, -200]])
     assert_meets(r, 1e-4)
+
+
+def test_a_far_point_does_not_hide_a_peak_at_the_origin(tmp_path):
+    options = {"rel_tol": 1e-3, "points": [[300, -200]], "journal": tmp_path / "calls.csv"}
+    r = bq.integrate(lambda x: gaussian(x) + gaussian(x - [300, -200]), PLANE, **options)
+    assert_meets(r, 2)
+    assert bq.integrate(never, PLANE, **options).mean == r.mean
+    np.testing.assert_allclose(r.predict(np.array([[0, 0], [300, -200]]))[0], 1 / np.pi, rtol=1e-2)
+
+
+def test_points_go_with_failed_evaluations():
+    def f(x):
+        return np.where(np.sin(1e3 * x[:, 0]) > 0.9, np.nan, np.abs(x).prod(axis=1))
+
+    r = bq.integrate(f, SQUARE, n=200, points=ORIGIN, on_failure="skip")
+    assert "evaluations failed" in r.message
+    assert r.mean == pytest.approx(6.25, rel=1e-2)
 
 
 def test_a_spike_at_a_point_is_not_missed_in_silence():

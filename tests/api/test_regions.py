@@ -168,7 +168,7 @@ def test_the_model_is_of_f_itself():
     [
         (lambda: bq.integrate(product, TRIANGLE, n=9, gradient=lambda x: x), "gradient: is not offered"),
         (lambda: bq.integrate(product, TRIANGLE, n=9, noise="fit"), "noise: is not offered"),
-        (lambda: bq.integrate_data(np.eye(2), [1, 2], bounds=TRIANGLE), "must be an array of numbers"),
+        (lambda: bq.integrate_data(np.eye(2), [1, 2], bounds=TRIANGLE), "cannot be a function"),
         (lambda: bq.Session(TRIANGLE, below=0, n=20), "only in an integral of a function"),
     ],
 )

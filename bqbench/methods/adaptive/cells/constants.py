@@ -70,6 +70,7 @@ NEGLIGIBLE = 1e-12  # of the largest mass that a node stands for, where f has di
 
 # Points
 MOST_CELLS = 256  # are as many as the default limit on the nodes can serve
+DISTANT = 4.0  # from the points; even a peak of width 1 fills little of a box with longer sides
 FEWEST_IN_A_CELL = 2  # nodes, as one value says nothing of how f varies
 NODES_FOR_A_DECADE = 16  # in a cell's budget buy one scout beside a point
 CLOSING_DECADES = 6  # scouts close in on a point to within a millionth of the cell's width

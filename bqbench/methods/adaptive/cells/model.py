@@ -6,6 +6,7 @@ import numpy as np
 
 from bqbench.core.arrays import Array, Indices
 from bqbench.gp.left_out import LeftOut, left_out_of
+from bqbench.methods.adaptive.cells.layout import Cell, holds
 from bqbench.methods.base import Model
 
 
@@ -30,8 +31,20 @@ class CellsModel:
         return LeftOut(*map(np.concatenate, zip(*map(left_out_of, self.models), strict=True)))
 
 
-def holds(cell: Array, x: Array) -> Array:
-    return np.all((cell[:, 0] <= x) & (x <= cell[:, 1]), axis=-1)
+@dataclass(frozen=True)
+class ModelInACell:
+    """The model of f in a cell, from that of f times the cell's weight."""
+
+    cell: Cell
+    model: Model
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        latent = self.cell.from_inputs(points)
+        (mean, std), weights = self.model.predict(latent), self.cell.weight(latent)
+        return mean / weights, std / weights
+
+    def left_out(self) -> LeftOut:
+        return left_out_of(self.model)
 
 
 def cell_numbers(cells: Array, x: Array) -> Indices:

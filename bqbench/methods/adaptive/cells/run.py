@@ -16,8 +16,9 @@ from bqbench.measures.frame import Frame, Framed
 from bqbench.methods.adaptive.cells import constants
 from bqbench.methods.adaptive.cells.fit import covering_frame
 from bqbench.methods.adaptive.cells.known import KnownValues, log_volumes
+from bqbench.methods.adaptive.cells.layout import origins_of
 from bqbench.methods.adaptive.cells.model import CellsModel
-from bqbench.methods.adaptive.cells.scouts import Scouts, origins_of
+from bqbench.methods.adaptive.cells.scouts import Scouts
 from bqbench.methods.adaptive.cube.belief import as_student
 from bqbench.methods.adaptive.cube.constants import FEWEST_TO_WARN
 from bqbench.methods.adaptive.cube.model import are_equal
@@ -32,7 +33,7 @@ class CellRun:
 
     Args:
         corners: The user's points (k, d) that the cell touches.
-        domain: The limits of the whole domain, if the cell is only a part of it.
+        origins: Those of the whole domain that the cell holds, if it is only a part.
     """
 
     def __init__(
@@ -41,19 +42,16 @@ class CellRun:
         seeds: Seeds,
         budget: Budget,
         corners: Array | None = None,
-        domain: Array | None = None,
+        origins: Array | None = None,
     ) -> None:
         self._measure, self._seeds, self._budget = measure, seeds, budget
         corners = np.empty((0, measure.dim)) if corners is None else corners
-        origins, (lower, upper) = origins_of(measure.support if domain is None else domain), measure.support.T
-        origins = origins[~((origins < lower) | (origins > upper)).any(axis=1)]
+        origins = origins_of(measure.support) if origins is None else origins
         self._marked = np.vstack([corners, origins])  # the places on which scouts close in
         self._may_scout = budget.most >= constants.FEWEST_NODES_PER_AXIS * measure.dim
         self._store = Store(Layout(measure.dim))
         self._own: set[Key] = set()  # the nodes that it has asked for
-        self._withheld: Indices = np.empty(
-            0, dtype=np.intp
-        )  # the positions of the values that the cube lacks
+        self._withheld: Indices = np.empty(0, dtype=np.intp)  # positions of the values that the cube lacks
         self._wanted = Sites(np.empty((1, 0, measure.dim)))  # by the scouts, or last by the cube
         self._cube: CubeRun | None = None  # while scouts are out
         self._frame: Frame | None = None
@@ -107,7 +105,7 @@ class CellRun:
         first = self.n
         self._store.add(Entries.at(sites, values.T))
         self._store.add(Entries.at(failed, None))
-        matches = _are_roundings(self._wanted.x[0], sites.x[0])
+        matches = _are_roundings(*(_as_inputs(self._measure, each.x[0]) for each in (self._wanted, sites)))
         self._own.update(keys_of(sites.take(matches.any(axis=0))))
         if not self.is_scouting:
             self._give_to_the_cube(np.arange(first, self.n), self._are_own()[first:])
@@ -292,7 +290,9 @@ class CellRun:
         if self._frame is None:
             return near
         is_core = _are_roundings(self._scouts.core_nodes, entries.nodes).any(axis=0)
-        return np.where(is_core, near, np.exp(log_volumes(self._known().thinned().rough_frame, entries.nodes)))
+        return np.where(
+            is_core, near, np.exp(log_volumes(self._known().thinned().rough_frame, entries.nodes))
+        )
 
     def _without_overflow(self, sites: Sites, values: Array) -> Array:
         """Put 0 for each value that is not finite, if f has died out on the way there."""
@@ -300,6 +300,11 @@ class CellRun:
             return values
         is_beyond = self._known().thinned().has_died_out_before(sites.x[0], self._frame)
         return np.where(is_beyond & ~np.isfinite(values), 0, values)
+
+
+def _as_inputs(measure: Measure, x: Array) -> Array:
+    """Return points of a measure as the user sees them, which differs if the measure is latent."""
+    return _as_inputs(measure.image, measure.image.to_inputs(x)) if measure.image else x
 
 
 def _are_roundings(asked: Array, told: Array) -> Mask:

@@ -54,8 +54,6 @@ class Scouts:
         stray = self._known().thinned().stray_node(frame)
         if stray is not None and not self.seems_to_diverge:
             yield from self.visit(stray, frame.widths)
-        if not self.seems_to_diverge:
-            yield from self._follow_the_tails()
 
     def visit(self, node: Array, widths: Array | None = None) -> Asking[Frame]:
         """Climb from a known node, with first steps of any given widths, and spread around what is found."""
@@ -71,13 +69,14 @@ class Scouts:
             misfit = yield from self._spread(frame)
             if not number:
                 yield from self._look_out(fitted_frame(self._known()))
+                yield from self._follow_the_tails()
             frame = fitted_frame(self._known())
             if misfit < constants.SETTLED_MISFIT:
                 break
         return frame
 
     def _closing_in(self, place: Array, sides: Array, decades: int) -> Array:
-        """Return nodes ever nearer to a place, to reveal a narrow peak there. An axis with NaN is left free."""
+        """Return nodes ever nearer to a place, to reveal a narrow peak there. An axis with NaN is free."""
         (lower, upper), shares = self._limits.T, self._rng.uniform(0.5, 1, (decades, self._dim))
         below, above = place - lower, upper - place
         steps = np.where(above > below, 1, -1) * np.minimum(sides, np.maximum(below, above))
@@ -109,7 +108,7 @@ class Scouts:
                 is_open &= masses[number] > np.log(constants.SPENT_TAIL)
             if not is_open.any():
                 break
-        self.seems_to_diverge = any(_is_slow(each[each < np.inf]) for each in masses.T)
+        self.seems_to_diverge |= any(_is_slow(each[each < np.inf]) for each in masses.T)
 
     def _scan(self) -> Asking[None]:
         """Evaluate f at random distances of any size from the origin or a limit, until it is not zero."""
@@ -163,19 +162,6 @@ class Scouts:
             self.seems_to_diverge = number >= constants.DIVERGENT_RINGS and not has_fallen
             if has_fallen:
                 return
-
-
-def origins_of(limits: Array) -> Array:
-    """Return the places from which a domain is searched: 0, and the finite ends of its half-lines.
-
-    They have NaN on each axis with two finite limits.
-    """
-    is_finite = np.isfinite(limits)
-    if is_finite.all():
-        return np.empty((0, len(limits)))
-    places = np.array([np.clip(0, *limits.T), np.where(is_finite, limits, 0).sum(axis=1)])
-    places[:, is_finite.all(axis=1)] = np.nan
-    return places[:1] if np.array_equal(*places, equal_nan=True) else places
 
 
 def _is_slow(log_masses: Array) -> bool:

@@ -1,8 +1,6 @@
 """The run on a domain that the user's points cut into cells, each of which has a run of its own."""
 
-import math
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -14,27 +12,20 @@ from bqbench.gp.belief import Belief, Diagnostics
 from bqbench.measures.base import Measure
 from bqbench.measures.unbounded import between
 from bqbench.methods.adaptive.cells import constants
-from bqbench.methods.adaptive.cells.model import CellsModel, cell_numbers, holds
+from bqbench.methods.adaptive.cells.layout import Cell, cells_of, holds, origins_of
+from bqbench.methods.adaptive.cells.model import CellsModel, ModelInACell, cell_numbers
 from bqbench.methods.adaptive.cells.run import CellRun
 from bqbench.methods.adaptive.cube.belief import as_belief, as_student
 from bqbench.methods.adaptive.cube.constants import EQUAL_VALUES, FEWEST_IF_CONSTANT, FEWEST_TO_STOP
 from bqbench.methods.adaptive.cube.estimates import StudentT, independent_sum
 from bqbench.methods.base import Model
+from bqbench.methods.observations import exact_preimages
 from bqbench.methods.stopping import Budget, Counts, History, Tolerance, Verdict
-
-
-def cells_of(limits: Array, points: Array) -> Array:
-    """Return the limits (k, d, 2) of the cells. A point cuts, along every axis, each cell that holds it."""
-    cells = [limits]
-    for point in points:
-        cells = [part for cell in cells for part in (_cut(cell, point) if holds(cell, point) else [cell])]
-        _check_count(len(cells))
-    return np.array(cells)
 
 
 def check_size(measure: Measure, points: Array, n: int) -> None:
     """Refuse a budget that leaves some cell without enough nodes for any estimate."""
-    cells = len(cells_of(measure.support, points))
+    cells = len(cells_of(measure, points))
     if n < constants.FEWEST_IN_A_CELL * cells:
         raise UnavailableError(
             f"the points cut the domain into {cells} parts, which need at least "
@@ -42,24 +33,12 @@ def check_size(measure: Measure, points: Array, n: int) -> None:
         )
 
 
-def _cut(cell: Array, point: Array) -> list[Array]:
-    sides = [[(a, at), (at, b)] if a < at < b else [(a, b)] for (a, b), at in zip(cell, point, strict=True)]
-    _check_count(math.prod(map(len, sides)))
-    return list(map(np.array, product(*sides)))
-
-
-def _check_count(cells: int) -> None:
-    if cells > constants.MOST_CELLS:
-        raise UnavailableError(
-            f"the points cut the domain into more than the limit of {constants.MOST_CELLS} parts"
-        )
-
-
 class SplitRun:
     """A run on one integrand, which gives each round to the cell where a node gains the most."""
 
     def __init__(self, measure: Measure, seeds: Seeds, budget: Budget, points: Array) -> None:
-        self._measure, self._cells = measure, cells_of(measure.support, points)
+        self._measure, self._cells = measure, cells_of(measure, points)
+        self._boxes, origins = np.array([cell.box for cell in self._cells]), origins_of(measure.support)
         self._density = measure.mass / between(measure.support).mass
         self._share = most = max(budget.most // len(self._cells), 1)
         share = replace(budget, most=most) if isinstance(budget, Tolerance) else Counts((most,))
@@ -67,30 +46,35 @@ class SplitRun:
         for number, cell in enumerate(self._cells):
             # With the same nodes in every cell, their errors would not be independent.
             own_seeds = replace(seeds, root=derive_seed(seeds.root, "cell", number))
-            corners = points[(cell == points[..., None]).any(axis=2).all(axis=1)]
-            part = between(cell).named_like(measure)
-            self._runs.append(CellRun(part, own_seeds, share, corners, measure.support))
+            corners = points[(cell.box == points[..., None]).any(axis=2).all(axis=1)]
+            own_origins = origins[holds(cell.box, origins)]
+            self._runs.append(CellRun(cell.latent, own_seeds, share, corners, own_origins))
         self._fewest = min(FEWEST_TO_STOP, most // 2 + 1)  # values in each cell's model, before any gets more
-        self._asking, self._history = self._runs[0], History()
+        self._asking, self._history = 0, History()
+        self._asked = [np.empty((0, measure.dim))] * len(self._cells)  # in each cell's latent coordinates
 
     def ask(self, most: int) -> Sites:
-        short = [run for run in self._runs if run.modelled < self._fewest]
-        if short:
-            self._asking = min(short, key=lambda run: run.modelled)
-            return self._asking.ask(min(most, max(self._share - self._asking.n, 1)))
-        gains = [each.scale / np.sqrt(run.n) for each, run in zip(self._integrals(), self._runs, strict=True)]
-        is_flat = all(run.level is not None for run in self._runs)
-        self._asking = min(self._runs, key=lambda run: run.n) if is_flat else self._runs[np.argmax(gains)]
-        return self._asking.ask(most)
+        self._asking = self._neediest()
+        run = self._runs[self._asking]
+        if run.modelled < self._fewest:
+            most = min(most, max(self._share - run.n, 1))
+        self._asked[self._asking] = run.ask(most).x[0]
+        return Sites(self._cells[self._asking].to_inputs(self._asked[self._asking])[None])
 
     def tell(self, sites: Sites, values: Array) -> None:
-        self._asking.tell(sites, values)
+        points, self._asked[self._asking] = np.split(self._asked[self._asking], [sites.n])
+        self._runs[self._asking].tell(Sites(points[None]), values * self._cells[self._asking].weight(points))
 
     def adopt(self, sites: Sites, values: Array, failed: Sites) -> None:
-        numbers, failed_numbers = (cell_numbers(self._cells, each.x[0]) for each in (sites, failed))
+        numbers, failed_numbers = (cell_numbers(self._boxes, each.x[0]) for each in (sites, failed))
         for number in np.union1d(numbers, failed_numbers):
-            is_own, own_failed = numbers == number, failed.take(failed_numbers == number)
-            self._runs[number].adopt(sites.take(is_own), values[:, is_own], own_failed)
+            cell, is_own = self._cells[number], numbers == number
+            points, failures = (
+                exact_preimages(x, self._asked[number], cell.to_inputs, cell.from_inputs, at_once=True)
+                for x in (sites.x[0, is_own], failed.x[0, failed_numbers == number])
+            )
+            weighted = values[:, is_own] * cell.weight(points)
+            self._runs[number].adopt(Sites(points[None]), weighted, Sites(failures[None]))
 
     def belief(self) -> Belief:
         beliefs = [run.belief() for run in self._runs if run.modelled and not self._is_a_step(run)]
@@ -117,13 +101,26 @@ class SplitRun:
 
     def diagnostics(self) -> Diagnostics:
         parts = [run.diagnostics() for run in self._runs]
-        nodes = np.vstack([each.measure.place(each.nodes[0]) for each in parts])
-        values = np.hstack([each.values for each in parts])
+        points = [each.measure.place(each.nodes[0]) for each in parts]
+        nodes = np.vstack(list(map(Cell.to_inputs, self._cells, points)))
+        weights = np.hstack(list(map(Cell.weight, self._cells, points)))
+        values = np.hstack([each.values for each in parts]) / weights
         return Diagnostics(self._measure, self._measure.standardise(nodes)[None], values)
 
     def model(self) -> Model | None:
-        has_all = all(run.modelled for run in self._runs)
-        return CellsModel(self._cells, [run.model() for run in self._runs]) if has_all else None
+        if not all(run.modelled for run in self._runs):
+            return None
+        pairs = zip(self._cells, self._runs, strict=True)
+        return CellsModel(self._boxes, [ModelInACell(cell, run.model()) for cell, run in pairs])
+
+    def _neediest(self) -> int:
+        """Return the number of the cell that gets the next round."""
+        modelled, counts = np.array([(run.modelled, run.n) for run in self._runs]).T
+        if modelled.min() < self._fewest:
+            return int(modelled.argmin())
+        if all(run.level is not None for run in self._runs):
+            return int(counts.argmin())
+        return int(np.argmax([each.scale for each in self._integrals()] / np.sqrt(counts)))
 
     @property
     def _is_constant(self) -> bool:

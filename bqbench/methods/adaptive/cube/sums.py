@@ -127,10 +127,10 @@ class SumRun(CubeRun):
         self._tried = np.vstack([self._tried, points[keep & is_usable]])
         super().adopt(sites.take(keep[: sites.n]), values[:, keep[: sites.n]], failed)
 
-    def verdict(self, tolerance: Tolerance) -> Verdict:
+    def verdict(self, tolerance: Tolerance, withheld: int = 0) -> Verdict:
         exact = self._exact
         if not exact:
-            return super().verdict(tolerance)
+            return super().verdict(tolerance, withheld)
         converged, remark = tolerance.verdict(self._partition.n, exact.belief())
         return Verdict(converged, joined_remarks(remark, self._remark))
 
