@@ -46,12 +46,16 @@ def read_evaluations(
     return entries
 
 
-def refuse_replicates(entries: Entries, measure: Measure) -> None:
-    """Refuse different values at one node, of which a store would keep only the first."""
+def read_distinct_evaluations(pair: Any, problem: Problem) -> Entries | None:
+    """Read them, and refuse different values at one node, of which a store would keep only the first."""
+    entries = read_evaluations(pair, problem)
+    if entries is None:
+        return None
     first: dict[Key, Row] = {}
     for key, row in zip(keys_of(entries.sites), entries.rows.tolist(), strict=True):
         if first.setdefault(key, row) != row:
             raise InputError(
-                f"f has different values at {measure.name_point(np.array(key[1]))}; "
+                f"there are different values at {problem.measure.name_point(np.array(key[1]))}; "
                 "give one value for each node, such as their average"
             )
+    return entries

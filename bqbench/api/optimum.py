@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import OnFailure, Spending, read_integrand
-from bqbench.api.earlier import read_evaluations, refuse_replicates
+from bqbench.api.earlier import read_distinct_evaluations
 from bqbench.api.solve import solve
 from bqbench.core.aims import Optimum
 from bqbench.core.errors import Faults
@@ -75,9 +75,7 @@ def optimum(
         over, measure, faults, n=n, maximum=maximum, batch=batch, seed=seed, outputs=None
     )
     with faults.at("evaluations"):
-        known = read_evaluations(evaluations, problem)
-        if known is not None:
-            refuse_replicates(known, problem.measure)
+        known = read_distinct_evaluations(evaluations, problem)
     faults.raise_any()
     return optimum_of(solve(integrand, problem, journal, known), problem)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bqbench.api.arguments import OnFailure, Spending, read_integrand, read_measure
-from bqbench.api.earlier import read_evaluations
+from bqbench.api.earlier import read_distinct_evaluations
 from bqbench.api.solve import solve
 from bqbench.core.aims import Failure
 from bqbench.core.errors import Faults
@@ -82,7 +82,7 @@ def probability(
         None, measure, faults, below=below, above=above, batch=batch, seed=seed, **spending
     )
     with faults.at("evaluations"):
-        known = read_evaluations(evaluations, problem)
+        known = read_distinct_evaluations(evaluations, problem)
     faults.raise_any()
     return probability_of(solve(integrand, problem, journal, known))
 

@@ -221,7 +221,10 @@ def test_a_result_survives_pickling(plain):
         ({"f": lambda x: x}, "an optimum is that of one output"),
         ({"f": lambda x: x[:, 0] * np.nan}, "f is nan at the node"),
         ({"evaluations": ([[4, 1]], [0])}, "evaluations: .* outside the domain"),
-        ({"evaluations": ([[1, 2], [1, 2]], [0, 1])}, r"evaluations: f has different values at .*1.0, 2.0"),
+        (
+            {"evaluations": ([[1, 2], [1, 2]], [0, 1])},
+            r"evaluations: there are different values at .*1.0, 2.0",
+        ),
     ],
 )
 def test_bad_input_is_named(changes, message):

@@ -239,6 +239,11 @@ def test_bad_arguments_are_refused_with_their_cause(options, cause):
         bq.probability(plane, **{"measure": [N, N]} | options)
 
 
+def test_two_earlier_values_at_one_node_are_refused():
+    with pytest.raises(bq.InputError, match=r"evaluations: there are different values at .*1.0, 2.0"):
+        bq.probability(plane, [N, N], below=0, evaluations=([[1, 2], [1, 2]], [5, -5]))
+
+
 def test_a_session_refuses_what_a_probability_lacks():
     with pytest.raises(bq.InputError, match="kernel: does not go with `below` or `above`"):
         bq.Session(measure=[N, N], below=0, kernel="se")
