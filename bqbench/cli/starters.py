@@ -133,7 +133,7 @@ def init(
     _write_new(files, "nothing was written; name another folder", make_folders=True)
     for path in files:
         say(f"Wrote {path}")
-    say(f"Run `bqbench run study.yaml` in {project}. Its README.md says what to commit.")
+    say(f"Run `bqbench run study.yaml` in {project.resolve()}. Its README.md says what to commit.")
 
 
 def _write_new(files: dict[Path, str], advice: str, make_folders: bool = False) -> None:

@@ -71,8 +71,9 @@ class TextColumn:
 
     @cached_property
     def filled_cells(self) -> np.ndarray:
-        """The cells as Python strings, with an empty one for each that is missing."""
-        return np.where(self.is_missing, "", self.cells.to_numpy(zero_copy_only=False))
+        """The cells as Python strings with composed accents, and an empty one for each that is missing."""
+        composed = [unicodedata.normalize("NFC", cell) for cell in self.cells.to_pylist()]
+        return np.where(self.is_missing, "", np.array(composed, dtype=object))
 
     @cached_property
     def label_numbers(self) -> Array:

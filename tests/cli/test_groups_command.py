@@ -41,6 +41,14 @@ def test_the_files_keep_labels_as_text_and_a_bad_group_is_named(cli):
     assert Path("t-posterior.png").exists()
 
 
+def test_both_encodings_of_an_accent_give_one_group(cli):
+    pd.DataFrame({"subject": ["Zo\u00eb"] * 4 + ["Zoe\u0308"] * 3, "time": T, "conc": C}).to_csv(
+        "t.csv", index=False
+    )
+    printed = json.loads(cli("integrate t.csv --by subject --json").stdout)
+    assert (printed["groups"], printed["n"]) == (["Zo\u00eb"], [7])
+
+
 def test_one_series_of_dates_to_infinity(cli):
     times = pd.Timestamp("2024-03-01") + pd.to_timedelta(T, "h")
     pd.DataFrame({"time": times, "conc": C}).to_csv("t.csv", index=False)

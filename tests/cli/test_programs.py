@@ -147,6 +147,11 @@ def test_a_fault_names_the_node_and_loses_nothing(cli, fault, cause):
     assert "Made 8 new evaluations" in cli(line("print(x)", "--n 9")).stderr
 
 
+def test_a_skipped_failure_counts_among_the_new_evaluations(cli):
+    result = cli(line("assert x != 0.5\nprint(x)", "--n 9 --skip-failed"))
+    assert "Made 9 new evaluations" in result.stderr and "1 of 9 evaluations failed" in result.stderr
+
+
 def test_a_missed_tolerance_is_a_failure_with_a_result(cli):
     result = cli(line("print(int(x > 0.3))", "--rel-tol 1e-9 --max-n 24"))
     assert result.exit_code == 1 and "not converged" in result.stderr and "integral" in result.stdout

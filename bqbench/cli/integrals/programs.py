@@ -74,10 +74,11 @@ def integrate_program(journal: Path, options: ProgramOptions, **arguments: Any) 
 
 def solve_program(journal: Path, options: ProgramOptions, problem: Problem) -> Integral:
     """Run the programs at the nodes that the journal lacks, and say how many those were."""
-    measure, width, runs = problem.measure, problem.layout.width, []
+    measure, width, started, runs = problem.measure, problem.layout.width, [], []
     programs = [Program(command, measure, options.timeout, outputs=width) for command in options.commands]
 
     def run(program: Program, x: np.ndarray) -> Any:
+        started.append(x)
         row = program(x[0])
         runs.append(row)
         return row
@@ -104,7 +105,7 @@ def solve_program(journal: Path, options: ProgramOptions, problem: Problem) -> I
         if isinstance(error, ProgramError) and not isinstance(error, StartError):
             note("To go around a node at which the program fails, add --skip-failed.")
         raise
-    note(f"Made {len(runs)} new evaluations; the journal is {journal}")
+    note(f"Made {len(started)} new evaluations; the journal is {journal}")
     return result
 
 
