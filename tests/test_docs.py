@@ -1,6 +1,6 @@
 """The manual's examples run and print what it shows, and its links lead somewhere.
 
-An example is a fenced block of python, yaml or sh. If its first line is a comment that names a file, it
+An example is a fenced block of python, yaml, csv or sh. If its first line is a comment that names a file, it
 is saved under that name for later examples. A block of text is the output of the example before it, and
 a line `...` in it stands for any lines.
 """
@@ -65,7 +65,7 @@ def test_the_examples_run_and_print_what_is_shown(page, cli, capsys, monkeypatch
             assert same_output(code, printed), f"the page shows\n{code}\nbut the example prints\n{printed}"
             continue
         printed = ""
-        if file := re.match(r"# (\w+\.(?:py|yaml))\n", code):
+        if file := re.match(r"# (\w+\.(?:py|yaml|csv))\n", code):
             Path(file[1]).write_text(code, encoding="utf-8")
         elif language == "python":
             capsys.readouterr()
