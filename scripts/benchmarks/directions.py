@@ -123,7 +123,7 @@ def error_of_sobol(f, problem, n):
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # that n is no power of 2
         cubes = [stats.qmc.Sobol(measure.dim, bits=52, rng=seed).random(n) for seed in range(SCRAMBLES)]
     means = np.array([f(measure.place(measure.from_cube(cube))).mean() for cube in cubes])
-    return np.sqrt(np.mean((means - problem.truth) ** 2))
+    return np.hypot.reduce(means - problem.truth) / np.sqrt(SCRAMBLES)  # as a square could underflow
 
 
 def trial(problem, seed):
