@@ -35,6 +35,7 @@ _WANTS_A_POINT = re.compile(
     r"converted to Python scalars|truth value of an array"
     r"|for axis 0 with size 1$|unpack \(expected \d+, got 1\)"
 )
+_WANTS_ARGUMENTS = re.compile(r"missing \d+ required positional argument")
 
 
 class Evaluations(NamedTuple):
@@ -217,6 +218,10 @@ class Evaluator:
 
         Where failures are skipped, that ends the run only if the error leaves no doubt.
         """
+        if not self._has_returned and isinstance(error, TypeError) and _WANTS_ARGUMENTS.search(str(error)):
+            raise call_advice(
+                "f gets all the coordinates in its first argument, and then `args`", error
+            ) from error
         may_be_the_node = self._integrand.skips_failures and not _WANTS_A_POINT.search(str(error))
         if is_misfit(error) and self._integrand.is_vectorized and not (self._has_returned or may_be_the_node):
             dim = self._problem.measure.dim

@@ -203,3 +203,9 @@ def test_a_long_call_shows_progress_on_a_terminal_only(monkeypatch, is_terminal)
     bq.integrate(np.exp, [(0, 1)], n=20)
     assert ("evaluations of f" in stream.getvalue()) == is_terminal
     assert stream.getvalue().endswith(" \r") == is_terminal
+
+
+@pytest.mark.parametrize("vectorized", [True, False])
+def test_a_function_with_an_argument_for_each_coordinate_is_told_how_it_is_called(vectorized):
+    with pytest.raises(bq.InputError, match="all the coordinates in its first argument"):
+        bq.integrate(lambda x, y: x * y, [(0, 1)] * 2, n=10, vectorized=vectorized)

@@ -231,3 +231,14 @@ def test_the_band_holds_most_values_in_most_fits():
             mean, std = bq.integrate(f, UNIT, n=n).predict(x)
             shares.append(np.mean(np.abs(f(x) - mean) <= 1.96 * std))
     assert np.mean(np.array(shares) >= 0.9) >= 0.9
+
+
+@pytest.mark.parametrize("n", [20, 40, 100])
+def test_a_stretch_where_f_fails_does_not_end_a_budget(n):
+    def f(x):
+        return np.where(abs(x - 0.5) < 0.05, np.nan, np.sin(20 * x))
+
+    result = bq.integrate(f, [(0, 1)], n=n, on_failure="skip")
+    lower, upper = result.interval()
+    assert f"of {n} evaluations failed" in result.message
+    assert lower - 1e-14 < (1 - np.cos(20)) / 20 < upper + 1e-14

@@ -74,7 +74,10 @@ class Refiner:
 
     def fill(self, transform: Transform, lower: float, upper: float, count: int) -> Step[list[Segment]]:
         """Complete `count` Chebyshev nodes: more if all are there, and fewer if the budget is short."""
-        missing = partial(missing_nodes, self.samples, transform, lower, upper)
+
+        def missing(count: int) -> list[float]:
+            return self.samples.clear_of_failures(missing_nodes(self.samples, transform, lower, upper, count))
+
         nodes = next(filter(None, map(missing, range(count, const.DENSEST_GRID * count))), [])
         while 0 < self.remaining < len(nodes) and count > const.FEWEST_NODES:
             fewer = missing(count - 1)

@@ -70,14 +70,17 @@ class Samples:
 
     def new_among(self, nodes: list[float]) -> list[float]:
         """Return the nodes that have not been tried, and do not lie where f keeps failing."""
-        new = (x for x in nodes if x not in self.told and x not in self.failed)
-        return [x for x in new if not self._lies_among_failures(x)]
+        return self.clear_of_failures([x for x in nodes if x not in self.told and x not in self.failed])
+
+    def clear_of_failures(self, nodes: list[float]) -> list[float]:
+        """Return the nodes that do not lie where f keeps failing."""
+        return [x for x in nodes if not self._lies_among_failures(x)] if self.failed else nodes
 
     def obtainable(self, wanted: list[float]) -> list[float]:
         """Return the wanted nodes that are new, with a substitute for any that has failed."""
         nodes = [x for x in wanted if x not in self.told]
         if self.failed:
-            nodes = [x for x in nodes if not self._lies_among_failures(x)]
+            nodes = self.clear_of_failures(nodes)
             others = [*self.told, *self.failed, *nodes]
             nodes = [
                 near for x in nodes for near in (self._substitute(x, others) if x in self.failed else [x])
