@@ -23,6 +23,9 @@ MOST_AMPLIFICATION = 1.5  # of the basis's errors by a combination, which is the
 EVEN_NODES = 16  # come first, before any crowd where f is large
 MOST_GROWTH = 1e3  # beyond its size at those; an output with a pole would be judged by that alone
 KNOWN_PIVOT = 0.4  # of the worst output's fault, from which one that has a model serves in its place
+POOR_ERROR = 1e3  # times the basis's usual error; such an output would spoil all that took a share of it
+ALIKE = 0.9  # is the cosine from which an output is so like a poor one that it has the same trouble
+MOST_POOR = 16  # outputs serve only their like; with more, trouble is the rule and runs would be too many
 
 ErrorOf = Callable[[int], float]  # gives an output a model, and returns the error of its average
 
@@ -51,13 +54,19 @@ class OutputBasis:
         values = np.where(is_combined, values, 0)
         sizes = np.abs(values).max(axis=0, initial=0)
         units = np.where(sizes > 0, sizes, 1)
-        search = _Search(values.T / units[:, None], list(modelled), lambda at: error_of(at) / units[at])
+        rows = values.T / units[:, None]
+        levels = rows[:, :1].sum(axis=1)
+        is_level = (rows == levels[:, None]).all(axis=1)
+        rows[is_level] = 0
+        search = _Search(rows, list(modelled), lambda at: error_of(at) / units[at])
         search.lower_the_remainders()
         search.lower_the_amplification()
-        outputs, coefficients, is_zero = search.outputs, search.coefficients, is_combined & (sizes == 0)
-        if is_zero.any():  # zeros are no more certain than the model of one such output makes them
-            outputs.append(int(is_zero.argmax()))
-            coefficients = np.column_stack([coefficients, is_zero])
+        outputs, coefficients = search.outputs, search.coefficients
+        # Equal values are no more certain than the model of one such output makes them. No other may use it.
+        for shares in (is_combined & (sizes == 0), levels * is_level):
+            if shares.any():
+                outputs.append(int(np.flatnonzero(shares)[0]))
+                coefficients = np.column_stack([coefficients, shares / shares[outputs[-1]]])
         is_combined[outputs] = False
         remainders = (search.remainders(slice(None)) + ROUNDING) * sizes
         return cls(outputs, coefficients * (units[:, None] / units[outputs]), remainders, is_combined)
@@ -88,14 +97,18 @@ class _Search:
 
     def lower_the_remainders(self) -> None:
         """Add outputs until each remainder is small beside the error that its output inherits."""
-        faulty, errors = np.flatnonzero(self._rows.any(axis=1)), []
+        faulty, errors, poor = np.flatnonzero(self._rows.any(axis=1)), list[float](), 0
         while len(faulty):
             rows = self._rows[faulty]
-            pivot = self._pivot(faulty, np.linalg.norm(rows, axis=1))
-            direction = self._rows[pivot]
-            self._extend(pivot, faulty, rows @ direction.conj() / np.vdot(direction, direction).real)
+            lengths = np.linalg.norm(rows, axis=1)
+            pivot = self._pivot(faulty, lengths)
+            length, error = np.linalg.norm(self._rows[pivot]), self._error_of(pivot)
+            along = rows @ self._rows[pivot].conj() / length
+            if errors and poor < MOST_POOR and error > POOR_ERROR * np.median(errors) > 0:
+                along, poor = np.where(np.abs(along) > ALIKE * lengths, along, 0), poor + 1
+            self._extend(pivot, faulty, along / length)
             # An output that has no estimate yet sets no standard for the others.
-            errors.append(np.nan_to_num(self._error_of(pivot), posinf=0))
+            errors.append(np.nan_to_num(error, posinf=0))
             inherited = np.linalg.norm(self.coefficients[faulty] * errors, axis=1)
             faulty = faulty[self.remainders(faulty) > np.maximum(SMALL_REMAINDER * inherited, ROUNDING)]
 

@@ -162,3 +162,23 @@ def test_the_columns_of_a_table_have_a_basis_too(domain):
     )
     if "bounds" in domain:
         assert covered(result.over([(0, 0.5), (0, 1)]), 0.5 * exprel(-T / 2) * exprel(-T)) >= 0.9
+
+
+def test_a_constant_output_does_not_spoil_the_others(field):
+    result = bq.integrate(lambda x: decay(x, np.r_[0, T]), SQUARE, n=40)
+    assert not any(each.message for each in result.columns[1:])
+    assert result.std[1:].max() < 3 * field.std.max()
+
+
+def test_outputs_that_are_hardly_resolved_do_not_spoil_the_others():
+    wavelengths = np.linspace(0.1, 10.1, 200)
+
+    def planck(x, among=slice(None)):
+        temperatures = 300 + 1000 * x[:, :1]
+        return (
+            (0.5 + x[:, 1:]) / wavelengths[among] ** 5 / np.expm1(14388 / wavelengths[among] / temperatures)
+        )
+
+    whole, mild = (bq.integrate(planck, SQUARE, n=64, args=(slice(first, None),)) for first in (0, 20))
+    assert not whole.columns[100].message
+    assert whole.std[100] < 10 * mild.std[80]
