@@ -31,7 +31,9 @@ class Gaps:
         others: list[Region] = [FarFromEveryNode(nodes)] if data.n > constants.REMOTE_RANK else []
         others += [OutsideTheEllipsoid(nodes)] if data.n > measure.dim + constants.REMOTE_RANK else []
         # A few nodes that are sparser than the rest would otherwise leave a gap however many they were.
-        counted = min(data.n, constants.MOST_COUNTED_FOR_A_GAP)
+        # Very many nodes make the boxes small, and so unable to bridge even a small gap.
+        most = round(constants.MOST_COUNTED_FOR_A_GAP * max(data.n / constants.MANY_NODES, 1))
+        counted = min(data.n, most, len(probes))
         for region in others:
             if (
                 scipy.special.bdtr(constants.REMOTE_RANK - 1, counted, region(x).mean())
