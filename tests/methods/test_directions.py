@@ -123,3 +123,9 @@ def test_a_tolerance_is_met_with_few_nodes():
     assert found.converged
     assert found.n <= 512
     assert found.mean == pytest.approx(CALL_MEAN, rel=0.01)
+
+
+@pytest.mark.parametrize("direction", [np.eye(DIM)[0], stats.ortho_group.rvs(DIM, random_state=3)[0]])
+def test_the_interval_allows_for_a_steep_tail_beyond_the_nodes(direction):
+    lower, upper = bq.integrate(lambda x: np.exp(2 * x @ direction), measure=NORMAL, n=N, seed=3).interval()
+    assert lower < np.exp(2) < upper

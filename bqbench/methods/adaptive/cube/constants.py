@@ -102,6 +102,7 @@ AVERAGING_POINTS_PER_NODE = 16  # so that the average resolves what the nodes do
 FEWEST_AVERAGING_POINTS = 2**12  # cost little, and a few nodes may already fix m very well
 MOST_KERNEL_VALUES = 2**28  # are a few seconds' work, beyond which log f is not tried
 BATCH_COUNTS = (8, 16, 32, 64, 128)  # 8 are enough for a spread, and the others show how fast it falls
+TAIL_HALVINGS = 12  # of the share beyond the last of those points lead to a normal score of over 5
 LARGEST_EXPONENT = 150.0  # of m, so that squares of exp(m) cannot overflow
 
 # Noise

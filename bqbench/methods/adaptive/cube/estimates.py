@@ -99,11 +99,31 @@ def from_log_process(
     # exp is convex, so errors in m do not cancel in their second order.
     bias = np.abs(terms * of_logs.residuals).sum() / 2
     averaging = _averaging_error(np.concatenate(differences))
-    # The tails beyond the last points are worth at least what the last of them is.
-    tails = 0.0 if measure.is_bounded else np.abs(differences).max() / len(points)
+    tails = 0.0
+    if not measure.is_bounded:  # those beyond the last points are worth at least what the last of them is
+        beyond = _beyond(len(points), of_logs, of_values, part or measure)
+        tails = max(np.abs(differences).max() / len(points), beyond)
     shared = shared_error(of_logs.planes, weights, of_logs.residuals)
     other_error = math.hypot(bias, averaging + tails, of_values.rounding_error, shared)
     return JackknifeEstimate(of_values.mean + np.mean(differences), terms, other_error)
+
+
+def _beyond(count: int, of_logs: BoxPosterior, of_values: BoxPosterior, box: BoxMeasure) -> float:
+    """Return how much the two processes differ along the axes, in the tails that so many points leave out.
+
+    Past the last node the process for f falls back to its mean, where a steep exp(m) still has much mass.
+    """
+    is_open = np.isinf([box.lower, box.upper])
+    is_open[:, list(box.whole.discrete_axes)] = False
+    sides, axes = np.nonzero(is_open)
+    if not len(axes):
+        return 0.0
+    shares = 0.5 ** np.arange(1, constants.TAIL_HALVINGS + 1) / count
+    probes = np.full((len(axes), len(shares), len(box.sides)), 0.5)
+    probes[np.arange(len(axes)), :, axes] = np.abs(sides[:, None] - shares)
+    x = box.from_cube(box.corner + box.sides * probes.reshape(-1, len(box.sides)))
+    f = np.exp(np.minimum(of_logs.mean_at(x), constants.LARGEST_EXPONENT))
+    return float(np.abs(f - of_values.mean_at(x)) @ np.tile(shares, len(axes)))
 
 
 def stack(estimates: list[JackknifeEstimate]) -> StudentT:

@@ -80,6 +80,9 @@ def _estimate_if_better(partition: BoxPartition) -> RidgeEstimate | None:
     integral = independent_sum([among_nodes, StudentT(0.0, unit * from_tails, UNSEEN_ERROR_DOF)])
     if not (among_nodes.scale < constants.CLEAR_GAIN * of_boxes and integral.scale < of_boxes):
         return None
+    # The boxes' error has no such term, so it must not count against the directions.
+    overshoot = constants.OVERSHOOT_SHARE * ridge.profile.overshoot(values.min() / unit, values.max() / unit)
+    integral = independent_sum([integral, StudentT(0.0, unit * abs(overshoot), UNSEEN_ERROR_DOF)])
     surprises = np.zeros(len(x))
     surprises[chosen] = unit * (found.residuals - found.whole.residuals)
     return RidgeEstimate(integral, RidgeModel(trend, rest.model(), surprises), rest.noise)

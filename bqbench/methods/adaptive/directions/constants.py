@@ -35,3 +35,5 @@ POINTS_AT_ONCE = 2**14  # bounds the memory of a prediction
 
 # The error bar
 OUTERMOST_NODES = 3  # at each end of a projection are left out together, as one alone has a close neighbour
+OVERSHOOT_SHARE = 0.2  # of the integral beyond the values' range; exp a loses less than that, and exp 2a more
+OVERSHOOT_POINTS, OVERSHOOT_SPREAD = 2**12, 2.0  # put some hundreds of points beyond the last nodes

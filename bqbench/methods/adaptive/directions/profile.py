@@ -56,6 +56,16 @@ class Profile:
         means, _ = self.basis.prior.embeddings(_gaussian(inducing.shape[1]), inducing)
         return float(self.constant + means @ self.coefficients)
 
+    def overshoot(self, least: float, greatest: float) -> float:
+        """Return the part of its integral that lies outside a range of values, by importance sampling."""
+        dim, spread = self.basis.inducing.shape[1], constants.OVERSHOOT_SPREAD
+        scores = scipy.stats.qmc.MultivariateNormalQMC(np.zeros(dim), rng=0).random(
+            constants.OVERSHOOT_POINTS
+        )
+        weights = spread**dim * np.exp((1 - spread**2) * np.square(scores).sum(axis=1) / 2)
+        values = self(spread * scores)
+        return float(np.mean(weights * (values - values.clip(least, greatest))))
+
     def slopes(self, projections: Array, count: int) -> Array:
         """Return its derivatives along the first `count` coordinates, by central differences."""
         steps = constants.DIFFERENCE_STEP * np.eye(count, projections.shape[1])
