@@ -133,6 +133,6 @@ def test_local_boxes_runs_in_a_study(tmp_path):
 
 def test_a_hole_that_small_boxes_cannot_bridge_is_reported(small_boxes):
     x = np.random.default_rng(0).random((2000, 2))
-    x = x[np.linalg.norm(x - 0.3, axis=1) > 0.17]
+    x = x[np.linalg.norm(x - 0.3, axis=1) > 0.14]
     result = bq.integrate_data(x, wave(x) + np.exp(-200 * np.square(x - 0.3).sum(axis=1)), SQUARE)
     assert result.message and holds(result, TRUTH + np.pi / 200)
