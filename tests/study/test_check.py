@@ -101,7 +101,8 @@ def test_elsewhere_a_change_beyond_rounding_is_drift(cli, original, where, colum
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="imitates an old x86 processor")
 def test_another_processors_rounding_is_tolerated(cli, original):
     old_cpu = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4"}
-    cube = {"methods": "adaptive", "families": {"name": "keister", "dim": 2}, "count": 2, "budgets": 32}
+    families = [{"name": "keister", "dim": 2}, {"name": "genz_product_peak", "dim": 4}]
+    cube = {"methods": "adaptive", "families": families, "count": 2, "budgets": 64, "seed": 2}
     script = f"import bqbench as bq; bq.run({STUDY}, out='grid', jobs=1); bq.run({cube}, out='cube', jobs=1)"
     subprocess.run([sys.executable, "-c", script], env=os.environ | old_cpu, check=True)
     assert drift(cli("check grid --strict")) == drift(cli("check cube --strict")) == []

@@ -79,7 +79,8 @@ def weights_at(measure: Measure, standard: Array) -> Array:
 
 def coordinates_of_points(measure: Measure, points: Array) -> Array:
     """Return the coordinates of points of the unit cube."""
-    return np.where(measure.uniform_axes, points, measure.from_cube(points))
+    standard = measure.from_cube(points)  # which is where a check perturbs the nodes
+    return standard if measure.form == "uniform" else np.where(measure.uniform_axes, points, standard)
 
 
 def coordinates_of(measure: Measure, x: Array) -> Array:
