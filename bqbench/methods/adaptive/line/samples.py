@@ -92,7 +92,12 @@ class Samples:
         at = bisect_left(self.x, x)
         lower, upper = self.x[at - 1] if at else -math.inf, self.x[at] if at < len(self.x) else math.inf
         failed = [each for each in self.failed if lower < each < upper]
-        return len(failed) > const.MOST_SUBSTITUTES and min(failed) <= x <= max(failed)
+        if len(failed) <= const.MOST_SUBSTITUTES:
+            return False
+        # The stretch reaches an end if all the values lie on its other side, or nodes would creep there.
+        first = -math.inf if lower == -math.inf and self.x else min(failed)
+        last = math.inf if upper == math.inf and self.x else max(failed)
+        return first <= x <= last
 
     def _substitute(self, failed: float, others: list[float]) -> list[float]:
         """Return a node beside a failed one. If that keeps being wanted, record f as undefined there."""
