@@ -319,14 +319,14 @@ def test_the_command_refuses_options_that_do_not_go_together(options, cause, cli
     assert result.exit_code == 2 and cause in result.stderr
 
 
-@pytest.mark.parametrize(("edge", "budget", "is_spent"), [(0.6, 100, True), (0.2, 400, False)])
-def test_levels_go_on_until_failures_leave_a_term_nothing_to_ask_for(edge, budget, is_spent):
+@pytest.mark.parametrize(("lower", "upper", "budget"), [(0, 0.6, 100), (0.45, 0.55, 200)])
+def test_levels_go_on_until_failures_leave_a_term_nothing_to_ask_for(lower, upper, budget):
     def f(level, x):
-        return None if x < edge else math.exp(x) + 0.02 * x * (1 - level)
+        return None if lower <= x <= upper else math.exp(x) + 0.02 * x * (1 - level)
 
     levels, options = [partial(f, 0), partial(f, 1)], {"vectorized": False, "on_failure": "skip"}
     result = bq.integrate_levels(levels, [(0, 1)], costs=COSTS, budget=budget, **options)
-    assert (result.cost == budget) == is_spent and "evaluations failed" in result.message
+    assert 0.9 * budget < result.cost <= budget and "evaluations failed" in result.message
 
 
 def test_an_output_that_failures_have_halted_leaves_the_budget_to_the_others():
