@@ -55,7 +55,7 @@ class CellRun:
         self._wanted = Sites(np.empty((1, 0, measure.dim)))  # by the scouts, or last by the cube
         self._cube: CubeRun | None = None  # while scouts are out
         self._frame: Frame | None = None
-        self._warning = ""  # about the frame
+        self._frame_warning = ""
         self._visits = 0  # that have interrupted the cube
         self._scouts = Scouts(measure.support, seeds.each("scouts")[0], self._evaluate, self._known)
         decades = min(constants.CLOSING_DECADES, budget.most // constants.NODES_FOR_A_DECADE)
@@ -116,11 +116,11 @@ class CellRun:
     def belief(self) -> Belief:
         if not self.modelled:
             raise UnavailableError("the search for the integrand is not done")
-        belief, warning = self.cube.belief(), self._warning or self._warning_about_the_cube()
+        belief, warning = self.cube.belief(), self._warning
         return replace(belief, variance=np.array([np.inf]), warnings={0: warning}) if warning else belief
 
     def verdict(self, tolerance: Tolerance) -> Verdict:
-        if self.is_scouting or self._warning or self._warning_about_the_cube():
+        if self.is_scouting or self._warning:
             return Verdict(False)
         return self.cube.verdict(tolerance, self._valued - self.cube.n)
 
@@ -130,6 +130,11 @@ class CellRun:
 
     def model(self) -> Model:
         return CellsModel(self._measure.support[None], [self.cube.model()])
+
+    @property
+    def _warning(self) -> str:
+        """A reason to think that the nodes have missed much of f, if there is any."""
+        return self._frame_warning or self._warning_about_the_cube()
 
     @property
     def _valued(self) -> int:
@@ -195,7 +200,7 @@ class CellRun:
     def _start_the_cube(self) -> None:
         measure, known, left = self._measure, self._known(), self._budget.most - self.n
         if measure.has_infinite_limits and self._may_scout and known.has_found_f:
-            self._frame, self._warning = covering_frame(known), self._warning_about(known)
+            self._frame, self._frame_warning = covering_frame(known), self._warning_about(known)
             measure = Framed(self._frame).named_like(measure)
         budget = self._budget if isinstance(self._budget, Tolerance) else Counts((max(left, 1),))
         self._cube = CubeRun(measure, self._seeds, budget)

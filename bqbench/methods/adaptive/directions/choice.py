@@ -59,7 +59,7 @@ def _estimate_if_better(partition: BoxPartition) -> RidgeEstimate | None:
     if not _may_have_directions(partition):
         return None
     x, values = np.vstack([box.data.nodes for box in boxes]), np.concatenate([box.values for box in boxes])
-    volumes = np.concatenate([np.full(box.n, box.sequence.volume / box.n) for box in boxes])
+    volumes = partition.node_volumes
     unit, chosen = np.abs(values).max(), np.random.default_rng(0).permutation(len(x))[: constants.MOST_NODES]
     of_boxes = independent_sum([partition.integral(box) for box in boxes]).scale
     in_a_value = constants.CLEAR_GAIN * of_boxes / unit / np.linalg.norm(volumes)
@@ -72,7 +72,7 @@ def _estimate_if_better(partition: BoxPartition) -> RidgeEstimate | None:
     rest = partition.less(trend)
     # The boxes see residuals that the fit has made too small. The left-out ones show by how much.
     left_out, fitted = (volumes[chosen] * each for each in (found.residuals, found.whole.residuals))
-    from_fitting = np.sqrt(max(left_out @ left_out - fitted @ fitted, 0))
+    from_fitting = np.sqrt(max(float(left_out @ left_out - fitted @ fitted), 0))
     of_trend = StudentT(unit * ridge.profile.mean, unit * from_fitting, effective_count(left_out))
     among_nodes = independent_sum([of_trend, summed(rest)])
     # No residual shows how well the profile goes on beyond the last nodes, where the boxes know no more.
