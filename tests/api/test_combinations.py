@@ -319,14 +319,17 @@ def test_the_command_refuses_options_that_do_not_go_together(options, cause, cli
     assert result.exit_code == 2 and cause in result.stderr
 
 
-@pytest.mark.parametrize(("lower", "upper", "budget"), [(0, 0.6, 100), (0.45, 0.55, 200)])
-def test_levels_go_on_until_failures_leave_a_term_nothing_to_ask_for(lower, upper, budget):
+@pytest.mark.parametrize(
+    ("lower", "upper", "budget", "ends_early"), [(0, 0.6, 100, False), (0.45, 0.55, 200, True)]
+)
+def test_levels_go_on_until_failures_leave_a_term_nothing_to_ask_for(lower, upper, budget, ends_early):
     def f(level, x):
         return None if lower <= x <= upper else math.exp(x) + 0.02 * x * (1 - level)
 
     levels, options = [partial(f, 0), partial(f, 1)], {"vectorized": False, "on_failure": "skip"}
     result = bq.integrate_levels(levels, [(0, 1)], costs=COSTS, budget=budget, **options)
     assert 0.9 * budget < result.cost <= budget and "evaluations failed" in result.message
+    assert (result.cost < budget) == ends_early
 
 
 def test_an_output_that_failures_have_halted_leaves_the_budget_to_the_others():
